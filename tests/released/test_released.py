@@ -6,6 +6,7 @@ Everything in `samples` was written by a released commit, so a failure here is n
 import csv
 import inspect
 import json
+import pkgutil
 import shlex
 import shutil
 import sys
@@ -24,10 +25,15 @@ from tests.endpoints import open_stage
 from tests.processes import Cast, read_ledger
 
 SAMPLES = Path(__file__).with_name("samples")
-RUNS = json.loads((SAMPLES / "runs.json").read_text())
-FLAGS = json.loads((SAMPLES / "flags.json").read_text())
+SECOND = SAMPLES / "41fcaa9"
+RELEASES = {"0fbd8d7": SAMPLES, "41fcaa9": SECOND}
+RUNS = [run for at in RELEASES.values() for run in json.loads((at / "runs.json").read_text())]
+FLAGS = {name: json.loads((at / "flags.json").read_text()) for name, at in RELEASES.items()}
+NAMES = json.loads((SECOND / "names.json").read_text())
+PLAN = json.loads((SECOND / "plan.json").read_text())
 COUNTS = ("digest", "frames", "noisy_pairs", "released_pairs", "bad_pairs", "failures", "books")
 LEDGER_RUN = {"code": "forney", "noise": "5%", "frames": 200, "seed": 1}
+CHAIN_RUN = {"code": "dejmps then forney@1e-2", "noise": "8%", "frames": 400, "seed": 1}
 
 
 def output_of(*words):
@@ -59,15 +65,15 @@ def test_a_run_keeps_its_digest_its_counts_and_its_keys(run):
     assert within({key: old[key] for key in COUNTS}, new)
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_a_command_keeps_its_flags(command):
+@pytest.mark.parametrize(("release", "command"), [(r, c) for r in FLAGS for c in FLAGS[r]])
+def test_a_command_keeps_its_flags(release, command):
     found = typer.main.get_command(app)
     for word in command.split():
         found = found.commands[word]
     offered = {flag for option in found.params for flag in option.opts + option.secondary_opts}
     # The sample also has the flags of other commands that this one's help mentions.
     mentioned = {"replay": {"--record"}, "keys": {"--tls"}, "code search": {"--code"}}
-    assert set(FLAGS[command]) - {"--help"} - mentioned.get(command, set()) <= offered
+    assert set(FLAGS[release][command]) - {"--help"} - mentioned.get(command, set()) <= offered
 
 
 def test_the_public_names_remain():
@@ -79,9 +85,20 @@ def test_the_public_names_remain():
     assert helpers <= set(ebitflow.testing.__all__)
 
 
-def test_a_recording_replays_whole():
-    new = json.loads(output_of("replay", SAMPLES / "stream.rec", "--decoder", "table", "--json"))
-    old = json.loads((SAMPLES / "replay.json").read_text())
+@pytest.mark.parametrize("name", NAMES)
+def test_a_public_name_keeps_its_parameters(name):
+    module, _, member = name.rpartition(".")
+    assert member in pkgutil.resolve_name(module).__all__
+    found = pkgutil.resolve_name(name)
+    if NAMES[name]:
+        assert set(NAMES[name]) <= set(inspect.signature(found).parameters)
+
+
+@pytest.mark.parametrize(("release", "decoder"), [("0fbd8d7", "table"), ("41fcaa9", "posterior")])
+def test_a_recording_replays_whole(release, decoder):
+    samples = RELEASES[release]
+    new = json.loads(output_of("replay", samples / "stream.rec", "--decoder", decoder, "--json"))
+    old = json.loads((samples / "replay.json").read_text())
     assert within(old, new, ignoring=["pairs_per_second"])
 
 
@@ -101,14 +118,50 @@ async def test_a_ledger_is_carried_on_and_its_run_writes_the_same_lines(role, tm
     assert Path(copy).read_bytes() == sample.read_bytes()
 
 
-def test_a_study_resumes_with_nothing_left_to_run(tmp_path, monkeypatch):
+async def test_a_chain_s_ledgers_are_carried_on_and_its_run_writes_the_same_lines(tmp_path):
+    async with open_stage() as stage:
+        source = stage.source(**CHAIN_RUN)
+        for party in (stage.alice(out=tmp_path / "alice"), stage.bob(out=tmp_path / "bob")):
+            await party.ends()
+    for role in ("alice", "bob"):
+        names = [f"{role}.stage1", role]
+        samples = [SECOND / f"{name}.jsonl" for name in names]
+        old = [list(read_ledger(sample)) for sample in samples]
+        assert within(old, [list(read_ledger(tmp_path / name)) for name in names], ignoring=["run"])
+
+        copies = [Path(shutil.copy(sample, tmp_path)) for sample in samples]
+        with closing(Ledger(str(copies[-1]), role, overwrite=False)) as ledger:
+            for (header, lines), each in zip(old, source.role.stages, strict=True):
+                assert ledger.open(header["run"], each.terms) == len(lines)
+        assert [*map(Path.read_bytes, copies)] == [*map(Path.read_bytes, samples)]
+
+
+def test_a_plan_keeps_its_keys():
+    flags = "--noise 1% --gate-noise 1e-3 --readout 1e-3 --target 2e-3"
+    new = json.loads(output_of("plan", *flags.split(), "--json"))
+    assert keys_of(PLAN) <= keys_of(new)
+    assert new["others"]
+    assert all(PLAN["others"][0].keys() <= chain.keys() for chain in new["others"])
+
+
+@pytest.mark.parametrize(
+    "chain", [PLAN["best"], PLAN["recurrence"], *PLAN["others"]], ids=lambda chain: chain["code"]
+)
+def test_the_arguments_of_a_stored_plan_run_as_it_forecast(chain):
+    summary = json.loads(output_of("simulate", *chain["arguments"], "--frames", 4000, "--json"))
+    assert summary["yield"] == pytest.approx(chain["yield"], rel=0.05)
+    assert 0 < summary["expected_infidelity"] <= PLAN["target"]
+
+
+@pytest.mark.parametrize("samples", RELEASES.values(), ids=RELEASES)
+def test_a_study_resumes_with_nothing_left_to_run(samples, tmp_path, monkeypatch):
     def rows(folder):
         return list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
 
     monkeypatch.setattr("ebitflow.study.sweep.connect", None)
-    out = shutil.copytree(SAMPLES / "study", tmp_path / "study")
-    output_of("sweep", SAMPLES / "study.toml", "--out", out)
-    assert within(rows(SAMPLES / "study"), rows(out))
+    out = shutil.copytree(samples / "study", tmp_path / "study")
+    output_of("sweep", samples / "study.toml", "--out", out)
+    assert within(rows(samples / "study"), rows(out))
     assert (out / "report.html").exists()
     assert not list(out.glob("earlier-*"))
 
