@@ -6,8 +6,8 @@ import numpy as np
 
 from ebitflow.bob.catalysts import RecyclingReleases, with_catalyst_errors
 from ebitflow.bob.decoders.aligned import Aligned
+from ebitflow.bob.decoders.default import default_decoder
 from ebitflow.bob.decoders.interface import Problem
-from ebitflow.bob.decoders.posterior import too_wide
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
 from ebitflow.bob.live_window import LiveWindow
 from ebitflow.bob.releases import Releases, Shape
@@ -22,10 +22,12 @@ _MOST_SKIPPED = 512
 
 
 def usual_decoder(terms: Terms) -> str:
-    """The soft one, wherever risks are needed or the gates are noisy."""
-    if terms.catalyst == "recycled" and not too_wide(Problem.of(terms, 0, 1).model):
-        return "posterior"
-    return "posterior" if terms.needs else "viterbi"
+    """The default decoder of a stage with these terms."""
+    return default_decoder(
+        Problem.of(terms, window=0, step=1),
+        needs_risks=terms.target > 0 or terms.stages > 1,
+        recycled=terms.catalyst == "recycled",
+    )
 
 
 class Pipeline:

@@ -62,6 +62,12 @@ class Tally:
         return Noise(*(self._counts[_X:] / max(self.pairs, 1)).tolist())
 
     @property
+    def bell_weights(self) -> list[float] | None:
+        """The shares of pairs with an I, an X, a Y and a Z; or None if there are no pairs."""
+        counts = [self.pairs - self.bad, *self._counts[_X:].tolist()]
+        return [count / self.pairs for count in counts] if self.pairs else None
+
+    @property
     def blocks(self) -> tuple[int, list[int]]:
         """The pairs in a block, and the bad pairs in each. The last may be incomplete."""
         length = int(self._counts[_BLOCK])

@@ -67,7 +67,7 @@ def shots_of(settings: Settings, frames: object, output: str, tell: Tell = to_st
     problem, length = problem_of(settings, code_of(settings, tell)), length_of(frames, tell)
     # Beyond the length of the stream, a window only costs memory.
     problem = replace(problem, window=min(problem.window, length), step=min(problem.step, length))
-    name = settings.decoder or _DECODERS[output] or decoder_of(settings)
+    name = settings.decoder or _DECODERS[output] or decoder_of(settings, problem)
     shots = Shots(load_decoder(name), problem, length)
     if output != "errors":
         _warn_if_short(problem.model.scheme, length, tell)

@@ -81,10 +81,12 @@ def check(
         announce(_check_party(party, stream, run, tolerance), settings.json, junit)
         return
     with redirect_stdout(sys.stderr), _progress() as progress:  # a plug-in may print
+        problem = problem_of(replace(settings, noise=given.noise), code_of(settings))
+        decoder = decoder_of(settings, problem)
         suite = Conformance(
-            find_decoder(decoder_of(settings)),
-            decoder_of(settings),
-            problem_of(replace(settings, noise=given.noise), code_of(settings)),
+            find_decoder(decoder),
+            decoder,
+            problem,
             length_of(frames),
             given.seed or 0,
             tolerance,

@@ -24,7 +24,11 @@ def replay(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Made by --record, or by check.")],
     decoder: Annotated[
         list[str] | None,
-        typer.Option(metavar="D", help="A decoder to try. Repeat the flag for several."),
+        typer.Option(
+            metavar="D",
+            help="A decoder to try. Repeat the flag for several.",
+            show_default="the default of such a run",
+        ),
     ] = None,
     against: Annotated[
         str, typer.Option(metavar="D", help="The decoder that they are compared with.")
@@ -63,9 +67,10 @@ def replay(
     except ValueError as wanted:
         raise InputError(f"--start must be {wanted}, not {quoted(start)}.") from None
     warn(readings("--start", "T", start))
-    names = list(dict.fromkeys([against, *(decoder or [])]))
+    recording = Recording(file)
+    names = list(dict.fromkeys([against, *(decoder or playback.default_rivals(recording))]))
     with redirect_stdout(sys.stderr):  # a plug-in may print
-        result = playback.replay(Recording(file), names, paced=paced, **given)
+        result = playback.replay(recording, names, paced=paced, **given)
     print(json.dumps(result) if settings.json else "\n".join(map(printable, _report(result))))
     warn(result["warnings"])
     if result["cut"]:

@@ -139,13 +139,16 @@ def performance(
 def _affordable(
     code: Code, noise: Noise, gate_noise: float | None, readout: float
 ) -> tuple[str, int]:
-    """The decoder, and its frames. With noisy gates it is the posterior one, if the code fits."""
+    """A run's default decoder, or viterbi if the code is too wide for that; and its frames."""
+    from ebitflow.bob.decoders.default import default_decoder
     from ebitflow.bob.decoders.fault_trellis import MAX_BITS, FaultTrellis
+    from ebitflow.bob.decoders.interface import Problem
 
-    if gate_noise is not None:
-        scheme = scheme_of(code, True)
-        model = FaultModel(scheme, noise, readout, LocalHardware(gate_noise))
-        if (bits := FaultTrellis(model, tuple(range(code.m))).bits) <= MAX_BITS:
+    scheme, local = scheme_of(code, gate_noise is not None), LocalHardware(gate_noise or 0.0)
+    problem = Problem(code, noise, scheme.window, readout=readout, scheme=scheme, local=local)
+    if default_decoder(problem) == "posterior":
+        bits = FaultTrellis(problem.model, tuple(range(code.m))).bits
+        if bits <= MAX_BITS:
             return "posterior", max(_SOFT_WORK // ((scheme.window + 1) << bits), 1000)
     return "viterbi", max(_WORK // (code.trellis_states * code.n << code.m), 10_000)
 

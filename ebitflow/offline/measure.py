@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.bob.decoders.aligned import Aligned
+from ebitflow.bob.decoders.default import default_decoder
 from ebitflow.bob.decoders.interface import Decoder, Problem
-from ebitflow.bob.decoders.viterbi import ViterbiDecoder
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.noisy_stream import Stream
 from ebitflow.channel.statistics.expectation import Expectation
 from ebitflow.channel.statistics.tally import Tally
 from ebitflow.offline.flips import Flips, risks_of
+from ebitflow.plugins.lookup import load_decoder
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError
@@ -57,18 +58,20 @@ def measure(
     failures: int | None = None,
     decoder: Callable[[Problem], Decoder] | None = None,
 ) -> Estimate:
-    """What a live run of `frames` would find, or less of one if `failures` are seen sooner.
-
-    As there, the default decoder is the posterior one with gate noise or a target, and for a
-    detecting code.
-    """
+    """What a live run of `frames` would find, or less of one if `failures` are seen sooner."""
     scheme = scheme_of(code, gate_noise is not None)
     hardware = Hardware(noise, seed, readout=readout, gate_noise=gate_noise or 0.0)
     window = scheme.window if window is None else window
-    priors = hardware.misread, False, scheme, hardware.local
-    problem = Problem(code, noise.prepared(code.preparation), window, step, *priors)
-    soft = scheme.circuit or target or code.detecting
-    build = decoder or (Problem.posterior if soft else ViterbiDecoder)
+    problem = Problem(
+        code,
+        noise.prepared(code.preparation),
+        window,
+        step,
+        readout=hardware.misread,
+        scheme=scheme,
+        local=hardware.local,
+    )
+    build = decoder or load_decoder(default_decoder(problem, needs_risks=target > 0))
     tally, done = Tally.of(scheme), 0
     expected = Expectation(tally.burst)
     for count, errors, risks in outputs(build(problem), problem, hardware, frames):

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from ebitflow.bob.decoders.aligned import Aligned
 from ebitflow.bob.decoders.interface import Problem
+from ebitflow.bob.decoders.posterior import too_wide
+from ebitflow.bob.pipeline import usual_decoder
 from ebitflow.channel.statistics.comparison import excess_interval
 from ebitflow.channel.statistics.latency import Histogram, Timeline
 from ebitflow.offline.flips import Flips, risks_of
@@ -52,6 +54,12 @@ class _Span(NamedTuple):
     protected: slice
     errors: Frames | None
     spoilt: Frames | None
+
+
+def default_rivals(recording: Recording) -> list[str]:
+    """The default decoder of the recorded run, unless the code is too wide for it."""
+    name, problem = usual_decoder(recording.terms), Problem.of(recording.terms, window=0, step=1)
+    return [] if name == "posterior" and too_wide(problem.model) else [name]
 
 
 def replay(

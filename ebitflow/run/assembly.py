@@ -157,11 +157,14 @@ def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
     )
 
 
-def decoder_of(settings: Settings) -> str:
-    """The one that is named, or else the usual one for a stream with no recycled catalysts."""
-    return settings.decoder or (
-        "posterior" if settings.noisy_gates or settings.target else "viterbi"
-    )
+def decoder_of(settings: Settings, problem: Problem) -> str:
+    """The one that is named, or else the default for a stream with no recycled catalysts."""
+    from ebitflow.bob.decoders.default import default_decoder
+
+    if settings.decoder.strip():
+        return settings.decoder
+    staged = len(split_chain(settings.code)) > 1 or "@" in settings.code
+    return default_decoder(problem, needs_risks=staged or settings.target > 0)
 
 
 def problem_of(settings: Settings, code: Code | None = None) -> Problem:
@@ -171,8 +174,15 @@ def problem_of(settings: Settings, code: Code | None = None) -> Problem:
     code, hardware = code or load_code(settings.code, settings.construction), hardware_of(settings)
     scheme = scheme_of(code, settings.noisy_gates)
     window = scheme.window if settings.window is None else settings.window
-    priors = hardware.misread, False, scheme, hardware.local
-    return Problem(code, settings.noise.prepared(code.preparation), window, settings.step, *priors)
+    return Problem(
+        code,
+        settings.noise.prepared(code.preparation),
+        window,
+        settings.step,
+        readout=hardware.misread,
+        scheme=scheme,
+        local=hardware.local,
+    )
 
 
 @contextmanager
@@ -221,14 +231,10 @@ def bob_of(settings: Settings, consumer: Consumer | None = None, build: Build | 
     stopwatch: Callable[[], float] | None = perf_counter if measured else None
     name = settings.decoder.strip()
     build = build or (load_decoder(settings.decoder) if name else None)
-    staged = len(split_chain(settings.code)) > 1 or "@" in settings.code
-    if (likely := name or ("posterior" if staged else decoder_of(settings))) in (
-        "viterbi",
-        "posterior",
-    ):
+    if name in ("", "viterbi", "posterior"):
         # Load the kernel now: once Bob is connected, a long silence would cost him the connection.
-        small = replace(settings, window=0, step=1)
-        load_decoder(likely)(problem_of(small, load_code("forney")))
+        small = problem_of(replace(settings, window=0, step=1), load_code("forney"))
+        load_decoder(decoder_of(settings, small))(small)
     timing = fixed, per_frame, stopwatch
     decoding = Decoding(
         build, name[-200:], settings.window, settings.step, *timing, settings.target

@@ -66,6 +66,7 @@ def summarise(source: Source, meters: Mapping[str, OccupancyMeter] | None = None
         "raw_secret_yield": hardware.hashing_yield,
         "input_infidelity": emitter.stream.flawed / (frames * code.n) if frames else None,
         **_fidelity(last, doubt is None),
+        "bell_weights": tally.bell_weights,
         "seconds": seconds,
         "pairs_per_second": noisy / seconds if seconds else None,
         "released_per_second": tally.pairs / seconds if seconds else None,

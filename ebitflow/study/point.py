@@ -23,7 +23,7 @@ from ebitflow.protocol.codes.catalogue import CATALOGUE
 from ebitflow.protocol.errors import InputError, RunError, TargetError, quoted
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Terms
-from ebitflow.run.assembly import chain_of, decoder_of, hardware_of, stages_of
+from ebitflow.run.assembly import chain_of, hardware_of, stages_of
 from ebitflow.run.simulation import run_simulation
 from ebitflow.run.summary import Summary
 from ebitflow.settings.chains import load_chain, split_chain
@@ -55,7 +55,9 @@ class Point:
     def name(self) -> str:
         """A hash of all that decides the result. Its letter keeps it from passing for a number."""
         decoder = self.settings.decoder.rpartition("/")[2]  # a study's folder may be moved
-        settings = replace(self.settings, decoder=decoder or decoder_of(self.settings), hardware="")
+        # Stored rows have names with this word for the default, whichever decoder really ran.
+        unnamed = "posterior" if self.settings.noisy_gates or self.settings.target else "viterbi"
+        settings = replace(self.settings, decoder=decoder or unnamed, hardware="")
         given = [
             f"{name}={value!a}"
             for name in FLAGS
@@ -68,7 +70,7 @@ class Point:
 
     @property
     def decoder(self) -> str:
-        """The one that runs. With recycled catalysts, `name` takes the default for viterbi."""
+        """The one that runs."""
         return self.settings.decoder or usual_decoder(_chain(self.settings)[0])
 
     @property

@@ -86,6 +86,10 @@ def _stages(s: Summary) -> Iterator[tuple[str, str]]:
 
 
 def _details(s: Summary) -> Iterator[tuple[str, str]]:
+    if s["bad_pairs"]:
+        good, *errors = s["bell_weights"]
+        shares = (f"{pauli} {share:.2e}" for pauli, share in zip("XYZ", errors, strict=True))
+        yield "Weights", f"I {_near_one(1 - good)}, {', '.join(shares)}, as counted"
     if s["released_pairs"]:
         keys = s["secret_yield"], s["raw_secret_yield"]
         yield (
@@ -118,11 +122,13 @@ def _details(s: Summary) -> Iterator[tuple[str, str]]:
 
 
 def _fidelity(infidelity: float | None) -> str:
-    if infidelity is None:
-        return ""
-    return (
-        f", fidelity {1 - infidelity:.{4 + 2 * (infidelity < 1e-3) + 3 * (0 < infidelity < 1e-5)}f}"
-    )
+    return "" if infidelity is None else f", fidelity {_near_one(infidelity)}"
+
+
+def _near_one(infidelity: float) -> str:
+    """The fidelity, with enough digits to tell it from 1."""
+    digits = 9 if 0 < infidelity < 1e-5 else 6 if infidelity < 1e-3 else 4
+    return f"{1 - infidelity:.{digits}f}"
 
 
 def _milliseconds(value: float) -> str:

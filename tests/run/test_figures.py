@@ -97,6 +97,20 @@ def test_the_five_qubit_codes_infidelity():
     assert 0.96 * failure < low < failure < high < 1.04 * failure
 
 
+@checks("bell_weights")
+def test_the_bell_weights_after_a_round_of_dejmps():
+    a, b, c, d = 0.8, 0.1, 0.03, 0.07  # I, X, Y, Z
+    s = simulate(code="dejmps", noise=f"bell:{a},{b},{c},{d}", frames=100_000)
+    kept = (a + c) ** 2 + (b + d) ** 2  # Deutsch and others (1996), equation 7
+    exact = np.array([a * a + c * c, b * b + d * d, 2 * b * d, 2 * a * c]) / kept
+    pairs = s["released_pairs"]
+    for counted, chance in zip(s["bell_weights"], exact, strict=True):
+        assert likely(counted * pairs, pairs, chance)
+    assert s["bell_weights"][0] == pytest.approx(1 - s["infidelity"])
+    assert sum(s["bell_weights"]) == pytest.approx(1)
+    assert simulate(frames=20, rate=3000, cutoff="1us")["bell_weights"] is None
+
+
 @checks("infidelity_interval")
 def test_independent_failures_get_the_binomial_interval_and_none_get_a_bound():
     s = simulate(code="five-qubit", noise=0.05, frames=100_000)
