@@ -17,6 +17,8 @@ if os.path.isfile(os.path.join(__path__[0], "protocol")):  # noqa: PTH113, PTH11
     __path__.append(os.path.dirname(__path__[0]))  # noqa: PTH120
 
 from ebitflow.api import keywords
+from ebitflow.kernel_cache import open_cache
+from ebitflow.protocol import kernel_keeper
 from ebitflow.protocol.errors import EbitflowError, InputError, RunError
 
 if TYPE_CHECKING:
@@ -43,6 +45,8 @@ __all__ = [
     "sweep",
 ]
 __version__ = "0.1.0"
+
+kernel_keeper.open_keeper = open_cache
 
 
 @keywords.listing(keywords.Demo)

@@ -8,7 +8,7 @@ import numba
 from numba.core import event
 
 from ebitflow.protocol.errors import InputError
-from ebitflow.protocol.kernel_cache import cache_for
+from ebitflow.protocol.kernel_keeper import open_keeper
 
 if numba.config.DISABLE_JIT:
     raise InputError(
@@ -31,12 +31,13 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _CompileNotice())
+_keep = open_keeper()
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
-    """Compile on first use, and keep the result on disk if any cache folder is writable."""
+    """Compile on first use, unless an earlier process has kept the result."""
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    compiled._cache = cache_for(function)  # numba's settings would reach the user's kernels too
+    _keep(compiled)
     return cast(Callable[P, T], compiled)
 
 
