@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ebitflow.protocol.errors import InputError, quoted
-from ebitflow.settings.loading import parse_toml, read_text
+from ebitflow.settings.loading import read_text
+from ebitflow.settings.toml_text import parse_toml
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
 

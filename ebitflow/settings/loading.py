@@ -3,13 +3,11 @@
 import codecs
 import os
 import re
-import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 from ebitflow.protocol.circuits.protocols import STANDARD, code_of_circuit, standard
 from ebitflow.protocol.codes.catalogue import CATALOGUE
@@ -239,35 +237,6 @@ def _decoded(data: bytes, shown: str) -> str:
         if "\0" not in text:
             return re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff"))
     raise InputError(f"{shown} is not a text file. Save it as plain text, in UTF-8.")
-
-
-class _Written(float):
-    """A bare number that keeps its text: 3.000 may have been meant for three thousand."""
-
-    text: str
-
-    def __str__(self) -> str:
-        return self.text
-
-
-def _float(text: str) -> float:
-    if not re.fullmatch(r"\+?[1-9]\d{0,2}\.\d{3}", text):
-        return float(text)
-    number = _Written(text)
-    number.text = text
-    return number
-
-
-def parse_toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "), parse_float=_float)
-    except (ValueError, RecursionError) as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = " The line reads " + quoted(text.split("\n")[int(place[1]) - 1]) if place else ""
-        raise InputError(
-            f"This is not TOML: {str(error)[:200]}.{line and line + '.'} "
-            'Names, and numbers with a unit, need straight quotes: delay = "50ms".'
-        ) from None
 
 
 def _encodings(data: bytes) -> list[str]:

@@ -15,9 +15,10 @@ from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError, printable, quoted
 from ebitflow.settings.chains import load_chain, what_was_read
 from ebitflow.settings.flags import SIMULATE, read_settings
-from ebitflow.settings.loading import parse_toml, read_text, within
+from ebitflow.settings.loading import read_text, within
 from ebitflow.settings.readings import marks
 from ebitflow.settings.remarks import idle
+from ebitflow.settings.toml_text import parse_toml
 from ebitflow.settings.units import whole
 from ebitflow.study.objective import MEASURES, Objective
 from ebitflow.study.point import Point, Reader, check, out_of_reach
