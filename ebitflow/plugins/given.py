@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import inspect
-import io
 import pickle
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
-from hashlib import sha256
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any, Self
 
 import cloudpickle
@@ -45,7 +43,8 @@ class Given(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         if not hasattr(self, "_pickled"):
-            self._pickled = _PYTHON, self._dumped(cloudpickle.Pickler)
+            with self._sending():
+                self._pickled = _PYTHON, cloudpickle.dumps(self.build)
         return Given, (self[:],), {"_pickled": self._pickled}
 
     @cached_property
@@ -68,17 +67,21 @@ class Given(str):
 
     def fingerprint(self) -> str:
         """A hash of its code and of the values that it uses, wherever and whenever it was typed."""
-        return sha256(self._dumped(_Fingerprinter)).hexdigest()
+        from ebitflow.plugins.fingerprint import fingerprint  # which imports numba
 
-    def _dumped(self, pickler: Any) -> bytes:
+        with self._sending():
+            cloudpickle.dumps(self.build)  # refused now, and not when the workers have started
+            return fingerprint(self.build)
+
+    @contextmanager
+    def _sending(self) -> Iterator[None]:
         try:
-            pickler(file := io.BytesIO()).dump(self.build)
+            yield
         except Exception as error:
             raise InputError(
                 f"The decoder {quoted(self)} cannot be sent to another process: {error}. Make "
                 "such things inside the decoder, or use simulate, which runs it in this one."
             ) from None
-        return file.getvalue()
 
 
 def _name(build: Any) -> str:
@@ -94,21 +97,3 @@ def _name(build: Any) -> str:
 
 def _brief(value: object) -> str:
     return str(value)[:20] if isinstance(value, int | float | str) else "..."
-
-
-class _Fingerprinter(cloudpickle.Pickler):  # type: ignore[misc]
-    """Leaves out what differs each time that a cell is run, and takes in the files it imports."""
-
-    def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, CodeType):
-            names = obj.co_names, obj.co_varnames, obj.co_freevars
-            return tuple, ((obj.co_code, obj.co_exceptiontable, obj.co_consts, names),)
-        reduced = super().reducer_override(obj)
-        if isinstance(obj, type) and reduced is not NotImplemented and len(reduced) > 2:
-            return tuple, (reduced[1][:-2],), *reduced[2:]  # less its random id
-        if isinstance(obj, type | FunctionType | ModuleType) and reduced is NotImplemented:
-            file = Path(getattr(inspect.getmodule(obj), "__file__", None) or "")
-            if file.suffix == ".py" and file.is_file():
-                name = getattr(obj, "__qualname__", obj.__name__)
-                return str, (f"{name} {sha256(file.read_bytes()).hexdigest()}",)
-        return reduced
