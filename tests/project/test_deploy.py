@@ -150,3 +150,18 @@ def test_systemd_accepts_the_unit(tmp_path):
     verdict = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert verdict.returncode == 0, verdict.stderr
     assert "ebitflow@" not in verdict.stderr
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
+def test_systemd_gives_each_role_its_own_user(tmp_path):
+    units = [tmp_path / f"ebitflow@{role}.service" for role in ROLES]
+    for unit in units:
+        unit.write_text(UNIT.read_text().replace("/opt/ebitflow/bin", str(BIN)))
+    verbose = os.environ | {
+        "SYSTEMD_LOG_LEVEL": "debug"
+    }  # it then prints the units as it read them
+    read = subprocess.run(
+        ["systemd-analyze", "verify", *units], env=verbose, capture_output=True, text=True
+    )
+    users = re.findall(r"^\s*User: (\S+)", read.stdout, re.MULTILINE)
+    assert {*users} == {f"ebitflow-{role}" for role in ROLES}
