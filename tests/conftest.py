@@ -1,8 +1,13 @@
-"""Holds the `processes` marker true, so that `make quick` stays quick."""
+"""Holds the `processes` marker true, so that `make quick` stays quick, and restores Ctrl-C."""
 
+import signal
 import sys
 
 import pytest
+
+# A shell starts a background job with SIGINT ignored. Children would inherit that, but no handler.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 _started = []
 sys.addaudithook(lambda event, details: event == "subprocess.Popen" and _started.append(details[0]))

@@ -122,11 +122,22 @@ def _check_party(party: str, settings: Settings, run: str | None, tolerance: flo
     from ebitflow.testing.party.blackbox import BlackBox
 
     suite = BlackBox(party.strip().lower(), settings, run, tolerance)
-    with ExitStack() as stack, _progress() as progress:
-        hang_up = signal.Signals["SIGBREAK" if sys.platform == "win32" else "SIGHUP"]
-        for number in (signal.SIGTERM, hang_up):  # an orderly exit ends the party too
-            stack.callback(signal.signal, number, signal.signal(number, _interrupt))
+    with _signals_interrupt(), _progress() as progress:
         return suite.run(progress, lambda text: print(text, file=sys.stderr, flush=True))
+
+
+@contextmanager
+def _signals_interrupt() -> Iterator[None]:
+    """SIGTERM and a hang-up act as Ctrl-C does, since an orderly exit ends the party too."""
+    # A shell starts a background command with SIGINT ignored, which would swallow the other two.
+    handlers = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: _interrupt}
+    hang_up = signal.Signals["SIGBREAK" if sys.platform == "win32" else "SIGHUP"]
+    if signal.getsignal(hang_up) != signal.SIG_IGN:  # as it is under nohup
+        handlers[hang_up] = _interrupt
+    with ExitStack() as stack:
+        for number, handler in handlers.items():
+            stack.callback(signal.signal, number, signal.signal(number, handler))
+        yield
 
 
 def _interrupt(number: int, frame: object) -> None:
@@ -141,7 +152,10 @@ def announce(verdict: Verdict, as_json: bool, junit: Path | None) -> None:
         try:
             junit.write_bytes(verdict.junit())
         except OSError as error:
-            raise RunError(f"Cannot write {quoted(junit, 200)}: {error.strerror}.") from None
+            raise RunError(
+                f"Cannot write {quoted(junit, 200)}: {error.strerror}. "
+                "Put that right, or give --junit another file."
+            ) from None
     if not verdict.passed:
         raise typer.Exit(1)
 

@@ -131,10 +131,12 @@ def test_a_window_past_the_limit_is_refused(tmp_path):
         check("bob", example(wide))
 
 
-def test_a_terminated_check_ends_the_party_and_its_children(tmp_path):
+@pytest.mark.parametrize("prelude", [":", "trap '' INT"], ids=["foreground", "background"])
+def test_a_terminated_check_ends_the_party_and_its_children(tmp_path, prelude):
     os.mkfifo(pipe := tmp_path / "pipe")
     party = shlex.join(["sh", "-c", 'sleep 60 > "$0" & wait', str(pipe)])
-    command = [*EBITFLOW, "check", "--party", "bob", "--code", "forney", "--run", party]
+    shell = ["sh", "-c", f'{prelude}; exec "$@"', "sh"]
+    command = [*shell, *EBITFLOW, "check", "--party", "bob", "--code", "forney", "--run", party]
     with subprocess.Popen(command, stderr=subprocess.PIPE) as harness, pipe.open("rb", 0) as held:
         harness.send_signal(signal.SIGTERM)
         assert b"Traceback" not in harness.communicate(timeout=30)[1]
