@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted."""
 
+import errno
 import os
 import sys
 from typing import Annotated
@@ -8,7 +9,7 @@ import typer
 
 from ebitflow import __version__
 from ebitflow.cli import check, circuits, code, keys, plan, replay, roles, runs, sweep
-from ebitflow.protocol.errors import EbitflowError, InputError, printable, printable_lines
+from ebitflow.protocol.errors import EbitflowError, InputError, printable, printable_lines, quoted
 from ebitflow.run.logs import announce_compiling, log_event
 
 app = typer.Typer(
@@ -48,6 +49,14 @@ def _about(
     """Streaming entanglement distillation with convolutional codes. Start with: ebitflow demo"""
 
 
+def _explained(error: OSError) -> str:
+    """A command explains the files that it names. That leaves its output and temporary files."""
+    if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return str(error)
+    what = quoted(error.filename, 200) if error.filename else "the output, or a temporary file"
+    return f"Cannot write {what}: {error.strerror}. Free some space, or use another disk."
+
+
 def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads only slow the start
     for stream in (sys.stdout, sys.stderr):
@@ -60,5 +69,5 @@ def run() -> None:
         print(f"Error: {printable_lines(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except OSError as error:
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        print(f"Error: {printable(_explained(error))}", file=sys.stderr)
         os._exit(1)  # a second attempt to flush the output would only fail again

@@ -21,19 +21,20 @@ if sys.platform == "win32":
         finally:
             os.lseek(descriptor, place, os.SEEK_SET)
 
-    def open_folder(folder: Path) -> int:
-        """A descriptor to `claim`. A folder has none here, so a file stands in for it."""
-        return os.open(folder / ".lock", os.O_RDWR | os.O_CREAT)
-
 else:
     import fcntl
 
     def _lock(descriptor: int) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
-    def open_folder(folder: Path) -> int:
-        """A descriptor to `claim`."""
-        return os.open(folder, os.O_RDONLY)
+
+def open_folder(folder: Path) -> int:
+    """A descriptor to `claim`, of a file that stands in for the folder.
+
+    Windows cannot lock a folder, and NFS hides a lock on one from other machines. It shares a lock
+    on a file that is open for writing. The file stays, since removing it could let two writers in.
+    """
+    return os.open(folder / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
 
 
 def claim(descriptor: int) -> bool:

@@ -5,6 +5,7 @@ docs/recordings.md gives the format.
 
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from itertools import islice
 from pathlib import Path
@@ -61,23 +62,24 @@ class Recorder:
     def __init__(
         self, path: str | Path, terms: Terms, seed: int, decoding: tuple[int, int] | None = None
     ) -> None:
-        self._name, self._terms = quoted(path, 200), terms
+        self._path, self._name, self._terms = Path(path), quoted(path, 200), terms
         try:
-            self._file = Path(path).open("xb", buffering=0)  # noqa: SIM115 (`close` closes it)
+            self._file = self._path.open("xb", buffering=0)
         except FileExistsError:
             raise InputError(
                 f"{self._name} exists already. Record to a new file, or remove that one."
             ) from None
         except OSError as error:
-            raise InputError(f"Cannot record to {self._name}: {error.strerror}.") from None
+            raise InputError(
+                f"Cannot record to {self._name}: {error.strerror}. "
+                "Put that right, or record to another file."
+            ) from None
         self._held: list[tuple[float, Frames, Frames | None, Frames]] = []
         self._origin: float | None = None
         self._written = self._frames = 0
         header = {"terms": asdict(terms), "decoding": decoding}
-        self._put(
-            _MAGIC + f"{VERSIONS[bool(terms.layout.circuit)]}\n".encode(), _record(_HEADER, header)
-        )
-        self._put(_record(_SEED, {"seed": str(seed)}))
+        magic = _MAGIC + f"{VERSIONS[bool(terms.layout.circuit)]}\n".encode()
+        self._put(magic, _record(_HEADER, header), _record(_SEED, {"seed": str(seed)}))
 
     def write(
         self,
@@ -137,10 +139,16 @@ class Recorder:
                 data = data[self._file.write(data) :]
         except OSError as error:
             self._file.close()
-            raise RunError(
-                f"Cannot write {self._name}: {error.strerror}. "
-                f"Its first {self._written:,} frames can still be replayed."
-            ) from None
+            if self._written:
+                advice = (
+                    f"Its first {self._written:,} frames can still be replayed. "
+                    "For the whole run, put that right and record to a new file."
+                )
+            else:
+                advice = "Put that right and run the same command again."
+                with suppress(OSError):  # it holds no frame, and would be in the next run's way
+                    self._path.unlink()
+            raise RunError(f"Cannot write {self._name}: {error.strerror}. {advice}") from None
 
 
 class Recording:

@@ -14,6 +14,7 @@ from ebitflow.run.assembly import hardware_of, link_of
 from ebitflow.settings.flags import Settings
 from ebitflow.study.objective import Figures, Objective
 from ebitflow.study.point import Point, check
+from ebitflow.study.progress import counted
 from ebitflow.study.study_file import Study
 
 Runs = Mapping[str, Figures]
@@ -132,7 +133,7 @@ def pending_baselines(study: Study, runs: Runs) -> list[Point]:
     distinct = dict.fromkeys(Conditions.of(study, point) for point in study.points)
     return [
         point
-        for conditions in distinct
+        for conditions in counted(distinct, "Finding the baselines of each condition")
         for (_, rounds), point in conditions.points.items()
         if point.name not in runs
         and _worth_running(point.settings, rounds, study.objective)

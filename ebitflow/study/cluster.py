@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from itertools import islice
 from multiprocessing import current_process, resource_tracker
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -25,6 +26,12 @@ Outcome = tuple[Point, Summary | str]
 """A point's summary, or why it has none."""
 
 _CONNECT_SECONDS = 10
+_MOST_QUEUED = 1000
+"""Points that wait at the scheduler. Each one costs it time and memory before any can start."""
+_LOST = (
+    "The connection to the scheduler was lost. The finished points are saved: "
+    "run the same command again to go on."
+)
 _LOCAL = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -46,6 +53,11 @@ def scheduler_address(text: str) -> str:
     return f"{scheme.lower() or 'tcp'}://{Address.parse(place)}"
 
 
+def most_workers(asked: int | None) -> int:
+    """How many local processes a sweep may start: one a core, unless a number is `asked` for."""
+    return asked or CPU_COUNT
+
+
 @contextmanager
 def connect(scheduler: str | None, workers: int | None, points: int) -> Iterator[Any]:
     """A dask client. Without a `scheduler`, it has processes of its own, one a core by default."""
@@ -65,7 +77,7 @@ def connect(scheduler: str | None, workers: int | None, points: int) -> Iterator
         scratch = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
         stack.enter_context(dask.config.set(_LOCAL | {"temporary-directory": scratch}))
         with _interrupts_deferred():
-            cluster = stack.enter_context(_local_cluster(min(workers or CPU_COUNT, points)))
+            cluster = stack.enter_context(_local_cluster(min(most_workers(workers), points)))
             client = stack.enter_context(Client(cluster, set_as_default=False))
         yield client
 
@@ -114,21 +126,29 @@ def outcomes(
             raise RunError(f"The worker at {worker} did not answer: {quoted(found, 200)}")
         if not found:
             raise RunError(f"The worker at {worker} has no ebitflow. Install it on every worker.")
-    futures = dict(zip(client.map(_work, points, pure=False), points, strict=True))
-    for future in as_completed(futures, loop=client.loop):
+    waiting, futures, finished = iter(points), {}, as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for point in islice(waiting, count):
+            if client.status != "running":
+                raise RunError(_LOST)
+            future = client.submit(_work, point, pure=False)
+            futures[future] = point
+            finished.add(future)
+
+    submit(sum(client.nthreads().values()) + _MOST_QUEUED)
+    for future in finished:
         try:
             outcome = future.result()
         except KilledWorker:
             outcome = "Every worker that took it up died. It may need more memory."
         except CancelledError:
-            raise RunError(
-                "The connection to the scheduler was lost. The finished points are saved: "
-                "run the same command again to go on."
-            ) from None
+            raise RunError(_LOST) from None
         except Exception as error:
             outcome = f"A worker failed with {type(error).__name__}: {error}"
         yield futures.pop(future), outcome
         future.release()
+        submit(1)
 
 
 def _work(point: Point) -> Summary | str:

@@ -20,10 +20,11 @@ from ebitflow.plugins.given import Given
 from ebitflow.plugins.lookup import BUILT_IN, find_decoder, load_decoder
 from ebitflow.protocol.circuits.protocols import STANDARD
 from ebitflow.protocol.codes.catalogue import CATALOGUE
+from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.errors import InputError, RunError, TargetError, quoted
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Terms
-from ebitflow.run.assembly import chain_of, hardware_of, stages_of
+from ebitflow.run.assembly import chain_of, hardware_of
 from ebitflow.run.simulation import run_simulation
 from ebitflow.run.summary import Summary
 from ebitflow.settings.chains import load_chain, split_chain
@@ -76,13 +77,21 @@ class Point:
     @property
     def recurrence(self) -> bool:
         """Whether its stages are all standard protocols."""
-        return all(stage.code.name in STANDARD for stage in stages_of(self.settings))
+        return all(stage.code.name in STANDARD for stage in _stages_of(self.settings))
 
 
 @lru_cache(maxsize=1024)
 def _chain(settings: Settings) -> list[Terms]:
     """A chain's terms come from a forecast, which takes a moment."""
-    return chain_of(settings, hardware_of(settings))
+    return chain_of(settings, hardware_of(settings), _stages_of(settings))
+
+
+def _stages_of(settings: Settings) -> list[Stage]:
+    return _loaded_chain(settings.code, settings.construction, settings.target)
+
+
+_loaded_chain = lru_cache(maxsize=256)(load_chain)
+"""A point's code names no file, and many points share it."""
 
 
 class Reader:

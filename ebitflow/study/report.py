@@ -1,10 +1,12 @@
 """report.html, and the plots and baselines beside it."""
 
+import re
 import shlex
 import warnings
 from base64 import b64encode
 from collections.abc import Iterator, Mapping
 from importlib.resources import files
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib import style
 
 from ebitflow import __version__
+from ebitflow.protocol.errors import printable
 from ebitflow.settings.flags import option
 from ebitflow.study import ranking
 from ebitflow.study.baselines import Conditions, Runs
@@ -19,11 +22,14 @@ from ebitflow.study.objective import Figures, by_expectation
 from ebitflow.study.panels import STYLE
 from ebitflow.study.plots import Plotter
 from ebitflow.study.point import Point
-from ebitflow.study.results import BASELINES, REPORT, VERSION, miscounted, replace_file, table
+from ebitflow.study.results import BASELINES, REPORT, VERSION, miscounted, table
 from ebitflow.study.study_file import Study, brief, describe
+from ebitflow.study.writing import replace_file
 
 _MAX_PRINTED = 12
 _DPI = 200
+_NOT_PLAIN = re.compile(r"[^ -~\t\n\xa0]+")
+"""All but ASCII text, and the white space that the page is laid out with."""
 
 
 def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: Path) -> list[str]:
@@ -75,7 +81,7 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
         brief=brief,
         version=__version__,
     )
-    replace_file(folder / REPORT, page)
+    replace_file(folder / REPORT, _controls_spelt_out(page))
     for each in rankings[:_MAX_PRINTED]:
         if each.where and each.best:
             own = ranking.figures(each.best, study.objective.measures)
@@ -87,6 +93,11 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
         findings.append(f"  {each.contest}")
     more = len(rankings) - _MAX_PRINTED
     return findings + [f"The report has {more} more conditions."] * (more > 0)
+
+
+def _controls_spelt_out(page: str) -> str:
+    """HTML's escaping lets control characters through, and a file's name can hold any of them."""
+    return _NOT_PLAIN.sub(lambda found: printable(found[0]), page.replace("\r\n", "\n"))
 
 
 def command(point: Point, row: Figures) -> str:
@@ -106,8 +117,10 @@ def _plots(plotter: Plotter, folder: Path) -> Iterator[dict[str, str]]:
     with style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of a missing glyph, or an empty log axis
         for name, title, caption, figure in plotter.plots():
-            figure.savefig(folder / f"{name}.png", dpi=_DPI)
+            figure.savefig(png := BytesIO(), format="png", dpi=_DPI)
             figure.set_layout_engine("none")  # it is laid out now, which takes half the time
-            figure.savefig(svg := folder / f"{name}.svg", metadata={"Date": None})
-            image = b64encode(svg.read_bytes()).decode()
+            figure.savefig(svg := BytesIO(), format="svg", metadata={"Date": None})
+            replace_file(folder / f"{name}.png", png.getvalue())
+            replace_file(folder / f"{name}.svg", svg.getvalue())
+            image = b64encode(svg.getvalue()).decode()
             yield {"name": name, "title": title, "caption": caption, "image": image}

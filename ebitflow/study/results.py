@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from shutil import copy2
+from shutil import copy2, rmtree
 from typing import Any
 
 from ebitflow.protocol.errors import InputError, printable, quoted
@@ -19,6 +19,7 @@ from ebitflow.settings.loading import read_text
 from ebitflow.storage.locks import claim, open_folder
 from ebitflow.study.point import Point
 from ebitflow.study.study_file import Study
+from ebitflow.study.writing import append_to_file, replace_file
 
 Row = dict[str, Any]
 
@@ -110,16 +111,6 @@ def _cell(value: object) -> object:
     return "'" + text if text.lstrip()[:1] in tuple("=+-@") else text
 
 
-def replace_file(path: Path, text: str) -> None:
-    """All at once, so that a kill leaves either the old file or the new one."""
-    part = path.with_name(f".{path.name}.part")
-    with part.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    part.replace(path)
-
-
 class Results:
     """The rows of `study` in `folder`, by the names of their points, and its baselines' `runs`."""
 
@@ -170,17 +161,20 @@ class Results:
 
     def add_run(self, point: Point, summary: Summary) -> None:
         row = self.runs[point.name] = {"version": VERSION, **_flatten(summary), "point": point.name}
-        with (self._folder / RUNS).open("a", encoding="utf-8") as file:
-            file.write(json.dumps(row) + "\n")
+        append_to_file(self._folder / RUNS, json.dumps(row) + "\n")
 
     def set_aside(self) -> Path:
         """Copy what is in the folder to a new one inside it."""
         places = (self._folder / f"earlier-{number}" for number in count(1))
         place = next(place for place in places if not place.exists())
         place.mkdir()
-        for name in (RESULTS, *_DERIVED):
-            if (self._folder / name).exists():
-                copy2(self._folder / name, place)
+        try:
+            for name in (RESULTS, *_DERIVED):
+                if (self._folder / name).exists():
+                    copy2(self._folder / name, place)
+        except OSError:
+            rmtree(place, ignore_errors=True)  # a copy that is cut short would pass for the results
+            raise
         return place
 
     def save(self) -> None:
@@ -192,10 +186,8 @@ class Results:
 
     def add(self, point: Point, summary: Summary) -> Row:
         row = _row(point, _flatten(summary))
-        with self.path.open("a", encoding="utf-8", newline="") as file:
-            file.write(table([row], header=not file.tell()))
-            file.flush()
-            os.fsync(file.fileno())
+        begun = self.path.exists() and self.path.stat().st_size > 0
+        append_to_file(self.path, table([row], header=not begun))
         self.rows[point.name] = row
         return row
 
@@ -255,6 +247,7 @@ def open_results(study: Study, folder: Path, tell: Callable[[str], None]) -> Ite
                 tell(warning)
         except OSError as error:
             raise InputError(
-                f"Cannot keep results in {shown}: {error.strerror}. Give --out another folder."
+                f"Cannot keep results in {shown}: {error.strerror}. "
+                "Put that right, or give --out another folder."
             ) from None
         yield results

@@ -22,6 +22,7 @@ from ebitflow.settings.toml_text import parse_toml
 from ebitflow.settings.units import whole
 from ebitflow.study.objective import MEASURES, Objective
 from ebitflow.study.point import Point, Reader, check, out_of_reach
+from ebitflow.study.progress import counted
 
 VERSION = 1
 MAX_POINTS = 10_000
@@ -100,7 +101,7 @@ class Study:
 
     def check(self) -> None:
         """Refuse the study if any point could not start."""
-        for point in self.points:
+        for point in counted(self.points, "Checking the points"):
             with within(f"{_place(self.path)}, at {self.label(point)}"):
                 check(point)
 
@@ -151,7 +152,7 @@ def study_of(document: dict[str, Any], path: Path = _NO_FILE) -> Study:
         objective, stop = _objective(aim), _table(tables, "stop", ("failures",))
         reader = Reader(path.parent, _failures(stop))
         points: dict[str, Point] = {}
-        for values in product(*axes.values()):
+        for values in counted([*product(*axes.values())], "Reading the points"):
             point = reader.point(dict(zip(axes, values, strict=True)) | fixed)
             if (twin := points.setdefault(point.name, point)) is not point:
                 raise InputError(
@@ -170,7 +171,8 @@ def study_of(document: dict[str, Any], path: Path = _NO_FILE) -> Study:
 
 def _within_reach(study: Study) -> Study:
     """If no point can meet its target, all stay, for `check` to refuse."""
-    reasons = [(point, out_of_reach(point)) for point in study.points]
+    points = counted(study.points, "Checking the targets")
+    reasons = [(point, out_of_reach(point)) for point in points]
     able = [point for point, reason in reasons if not reason]
     notes = (f"Left out {study.label(point)}. {reason}" for point, reason in reasons if reason)
     return replace(study, points=able, left_out=tuple(notes)) if able else study

@@ -1,19 +1,28 @@
 """Running a study into a folder. Its progress goes to standard error."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
-from ebitflow.protocol.errors import InputError, RunError, printable
+from ebitflow.protocol.errors import InputError, RunError
 from ebitflow.study.baselines import pending_baselines
-from ebitflow.study.cluster import Outcome, attempt, connect, outcomes, scheduler_address
+from ebitflow.study.cluster import (
+    Outcome,
+    attempt,
+    connect,
+    most_workers,
+    outcomes,
+    scheduler_address,
+)
 from ebitflow.study.point import Point
+from ebitflow.study.progress import bar, tell
 from ebitflow.study.ranking import infidelity, unsteady
 from ebitflow.study.results import REPORT, Results, open_results
 from ebitflow.study.study_file import Study
+
+Runner = Callable[[list[Point]], Iterator[Outcome]]
 
 
 @dataclass
@@ -26,9 +35,54 @@ class Sweep:
 
     def run(self, compared: bool = True) -> None:
         """The baselines are run only if the points are to be `compared` with them, in a report."""
-        baselines = pending_baselines(self.study, self.results.runs) if compared else []
-        self.errors = _run(self.study, self.results, baselines, self.scheduler, self.workers)
+        pending = self.results.pending
+
+        @cache
+        def baselines() -> list[Point]:
+            return pending_baselines(self.study, self.results.runs) if compared else []
+
+        # Finding a large study's baselines is slow, so its points do not wait for that.
+        jobs = len(pending)
+        if jobs < most_workers(self.workers):
+            jobs += len(baselines())
+        with ExitStack() as stack:
+            # A finished study that lacks only a few quick runs is not worth starting workers for.
+            if pending or any(point.settings.rate for point in baselines()):
+                client = stack.enter_context(connect(self.scheduler, self.workers, jobs))
+                run: Runner = partial(outcomes, client, tell=tell)
+            else:
+                run = _run_here
+            if pending:
+                self._run_points(pending, run)
+            if baselines():
+                self._run_baselines(baselines(), run)
         self.results.save()
+
+    def _run_points(self, pending: list[Point], run: Runner) -> None:
+        study, total = self.study, len(self.study.points)
+        tell(f"Points to run: {len(pending)}.")
+        with bar(total - len(pending), total, "points") as advance:
+            for point, outcome in run(pending):
+                if isinstance(outcome, str):
+                    self.errors.append(f"{study.label(point)}: {outcome}")
+                    text = "failed"
+                else:
+                    row = self.results.add(point, outcome)
+                    text = f"{row['frames']:,} frames, infidelity {infidelity(row)}"
+                    text += f"; {slow}" if (slow := unsteady(row)) else ""
+                done = len(self.results.rows) + len(self.errors)
+                tell(f"[{done}/{total}] {study.label(point)}: {text}")
+                advance()
+
+    def _run_baselines(self, baselines: list[Point], run: Runner) -> None:
+        tell(f"Baselines to run: {len(baselines)}.")
+        with bar(0, len(baselines), "baselines") as advance:
+            for point, outcome in run(baselines):
+                if isinstance(outcome, str):
+                    self.errors.append(f"the baseline {point.settings.code}: {outcome}")
+                else:
+                    self.results.add_run(point, outcome)
+                advance()
 
     def report(self) -> list[str]:
         """Write the report, if any point is done, and return its findings."""
@@ -57,69 +111,13 @@ def open_sweep(
         raise InputError("A cluster has its own workers. Give --scheduler or --workers, not both.")
     study.check()
     for note in (*study.codes_read, *study.notes):
-        _tell(note)
+        tell(note)
     scheduler = None if scheduler is None else scheduler_address(scheduler)
-    with open_results(study, out, _tell) as results:
+    with open_results(study, out, tell) as results:
         if results.rows:
-            _tell(f"{len(results.rows)} of {len(study.points)} points are already done.")
+            tell(f"{len(results.rows)} of {len(study.points)} points are already done.")
         yield Sweep(study, results, workers, scheduler)
 
 
-def _run(
-    study: Study,
-    results: Results,
-    baselines: list[Point],
-    scheduler: str | None,
-    workers: int | None,
-) -> list[str]:
-    """Returns what went wrong at each point that failed, and then at each baseline."""
-    errors: list[str] = []
-    pending, total = results.pending, len(study.points)
-    with ExitStack() as stack:
-        # A finished study that lacks only a few quick runs is not worth starting workers for.
-        if pending or any(point.settings.rate for point in baselines):
-            client = stack.enter_context(connect(scheduler, workers, len(pending + baselines)))
-            run: Callable[..., Iterator[Outcome]] = partial(outcomes, client, tell=_tell)
-        else:
-            run = partial(map, lambda point: (point, attempt(point)))
-        if pending:
-            _tell(f"Points to run: {len(pending)}.")
-            with _bar(total - len(pending), total, "points") as advance:
-                for point, outcome in run(pending):
-                    if isinstance(outcome, str):
-                        errors.append(f"{study.label(point)}: {outcome}")
-                        text = "failed"
-                    else:
-                        row = results.add(point, outcome)
-                        text = f"{row['frames']:,} frames, infidelity {infidelity(row)}"
-                        text += f"; {slow}" if (slow := unsteady(row)) else ""
-                    done = len(results.rows) + len(errors)
-                    _tell(f"[{done}/{total}] {study.label(point)}: {text}")
-                    advance()
-        if baselines:
-            _tell(f"Baselines to run: {len(baselines)}.")
-            with _bar(0, len(baselines), "baselines") as advance:
-                for point, outcome in run(baselines):
-                    if isinstance(outcome, str):
-                        errors.append(f"the baseline {point.settings.code}: {outcome}")
-                    else:
-                        results.add_run(point, outcome)
-                    advance()
-    return errors
-
-
-def _tell(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
-
-
-@contextmanager
-def _bar(done: int, total: int, what: str) -> Iterator[Callable[[], None]]:
-    """In a terminal, a bar and a clock under the lines that `_tell` prints."""
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
-    columns = BarColumn(), MofNCompleteColumn(), what, TimeElapsedColumn()
-    console, hidden = Console(stderr=True, soft_wrap=True), not sys.stderr.isatty()
-    with Progress(*columns, console=console, transient=True, disable=hidden) as bar:
-        task = bar.add_task("", total=total, completed=done)
-        yield lambda: bar.advance(task)
+def _run_here(points: list[Point]) -> Iterator[Outcome]:
+    return ((point, attempt(point)) for point in points)

@@ -195,6 +195,15 @@ def test_workers_are_asked_with_no_bytecode_and_their_faults_are_told(answer, co
         next(cluster.outcomes(client, [], print))
 
 
+@pytest.mark.processes
+def test_points_beyond_those_queued_at_first_are_all_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_MOST_QUEUED", 1)
+    points = study_of(tmp_path).points
+    with cluster.connect(None, 1, len(points)) as client:
+        done = {point.name: summary for point, summary in cluster.outcomes(client, points, print)}
+    assert [done[point.name]["window"] for point in points] == [1, 1, 5, 5]
+
+
 def invoke(folder, text, *flags):
     (folder / "study.toml").write_text(text)
     words = ["sweep", str(folder / "study.toml"), "--out", str(folder / "out"), *flags]

@@ -1,3 +1,4 @@
+import re
 from base64 import b64decode
 from html.parser import HTMLParser
 
@@ -5,6 +6,7 @@ import pytest
 
 from ebitflow.study.plots import Plotter
 from ebitflow.study.report import write_report
+from ebitflow.study.study_file import read_study
 from tests.study.studies import baseline_runs, complete, read_rows, study_of
 
 TIMED = """
@@ -83,3 +85,16 @@ def test_a_lone_point_that_releases_nothing_is_reported(tmp_path):
     findings = write_report(study, complete(study, tmp_path)[0], {}, tmp_path)
     assert "No simulated point meets the aim." in findings
     assert "no pair was released" in (tmp_path / "report.html").read_text()
+
+
+def test_control_characters_in_names_are_spelt_out(tmp_path):
+    (tmp_path / "c\x1b[31m").write_text("XXX|XZY, ZZZ|ZYX")
+    text = '[fixed]\r\nframes = 300\r\n[sweep]\r\ncode = ["c\\u001b[31m", "steane"]  # é \u202e'
+    (path := tmp_path / "s\x1b[2J\x07.toml").write_bytes(text.encode())
+    study = read_study(path)
+    write_report(study, complete(study, tmp_path)[0], {}, tmp_path)
+    for name in ("report.html", "infidelity.svg", "baselines.csv", "results.csv"):
+        assert not re.search("[\x00-\x08\x0b-\x1f\u202e]", (tmp_path / name).read_bytes().decode())
+    page = Page((tmp_path / "report.html").read_text("utf-8")).text
+    for shown in (r"s\x1b[2J\x07", r"c\x1b[31m", "frames = 300\n", r"é \u202e"):
+        assert shown in page

@@ -1,7 +1,10 @@
+import os
+
 import pytest
 
 import ebitflow
 from ebitflow.protocol.errors import InputError
+from ebitflow.storage.locks import open_folder
 from ebitflow.study.results import Results, open_results
 from tests.study.studies import SMALL, complete, read_rows, study_of
 
@@ -90,3 +93,15 @@ def test_a_folder_takes_one_sweep_at_a_time(tmp_path):
         complete(study, tmp_path)
     with pytest.raises(InputError, match="another folder"):
         complete(study, tmp_path / "study.toml")
+
+
+def test_the_lock_is_on_a_file_open_for_writing_as_nfs_needs(tmp_path):
+    fcntl = pytest.importorskip("fcntl")
+    with (
+        open_results(study_of(tmp_path), tmp_path, print),
+        (tmp_path / ".lock").open("r+") as other,
+        pytest.raises(BlockingIOError),
+    ):
+        fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    with os.fdopen(open_folder(tmp_path), "rb") as own:
+        assert fcntl.fcntl(own, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDWR
