@@ -58,8 +58,11 @@ def interleavers(codes: Sequence[Code], frames: Sequence[int]) -> list[Interleav
     """For each stage after the first. One failure of a stage can cover so many of its `frames`.
 
     Pairs that can fail together must not meet in one failure of the next stage, or of any later
-    one. A later stage is taken to keep at least half of its outputs.
+    one. Nor may a third pair share checks with both, since the decoder weighs such pairs together
+    however short its lightest failures are. A later stage is taken to keep at least half of its
+    outputs.
     """
+    frames = [max(span, 2 * code.memory + 1) for code, span in zip(codes, frames, strict=True)]
     result, later = [], 0
     for stage in range(len(codes) - 1, 0, -1):
         code = codes[stage]

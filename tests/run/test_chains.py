@@ -103,6 +103,13 @@ def test_the_last_stages_risks_are_true(flags):
     assert found.miss is None
 
 
+def test_pairs_that_fail_together_meet_in_no_check_of_a_code_with_short_failures():
+    """The lightest failures of six-to-four lie in one frame, and its checks cover three."""
+    s = simulate(code="XXXX, ZZZZ@0.3 then six-to-four", noise=0.1, target=0.03, frames=400_000)
+    assert s["warnings"] == []
+    assert s["infidelity"] == pytest.approx(s["expected_infidelity"], rel=0.3)
+
+
 def test_with_no_interleaving_they_would_not_be(monkeypatch):
     monkeypatch.setattr(Scheme, "failure_frames", 1)
     monkeypatch.setattr(Interleaver, "parting", lambda near, far: Interleaver())
