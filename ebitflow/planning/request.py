@@ -1,7 +1,7 @@
 """What a user asks of the planner."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ebitflow.channel.quantum.hardware import Hardware
@@ -76,4 +76,7 @@ def read_request(values: Mapping[str, object]) -> Request:
             "or F=0.999."
         )
     typed = {key.strip().lower().lstrip("-").replace("-", "_"): x for key, x in given.items()}
+    if hardware_of(settings).decays and not settings.noisy_gates:
+        # A run that measures first only approximates decay, and that would bias the choice.
+        settings, typed = replace(settings, gate_noise=0.0), typed | {"gate_noise": "0"}
     return Request(settings, {name: typed[name] for name in PLAN if name in typed}, latency)

@@ -115,3 +115,13 @@ def test_it_says_when_recurrence_wins_and_when_nothing_does(flags, words):
 def test_bad_input_is_explained(flags, words):
     with pytest.raises(ebitflow.InputError, match=words):
         ebitflow.plan(**flags)
+
+
+def test_a_plan_puts_decay_where_it_happens():
+    def request(**flags):
+        return read_request({"target": 1e-2, "rate": 3000, **flags})
+
+    assert request(memory="2s") == request(memory="2s", gate_noise=0)
+    assert "--gate-noise" in request(memory="2s").arguments
+    assert request(memory="2s", gate_noise=1e-3).settings.gate_noise == 1e-3
+    assert not request().settings.noisy_gates
