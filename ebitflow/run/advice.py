@@ -6,8 +6,11 @@ from collections.abc import Iterator
 from math import inf
 from typing import TYPE_CHECKING, Any
 
+from ebitflow.protocol.circuits.fault_model import FaultModel
+
 if TYPE_CHECKING:
     from ebitflow.channel.quantum.source import Source
+    from ebitflow.channel.quantum.stage import SourceStage
 
 Summary = dict[str, Any]
 _REMEDIES = {
@@ -15,13 +18,26 @@ _REMEDIES = {
     "decoder": "use a faster decoder",
     "gates": "use faster gates",
 }
+LEAST_RISK = 1e-37
+"""Risks are held in single precision, which rounds smaller ones towards 0."""
+_FEW_KEPT = 0.01
+"""A target that a smaller share of the pairs meet is barely in reach."""
+_NOTICEABLE = 0.05
+"""The share of a figure by which an approximation may move it with no warning."""
 
 
 def warnings(source: Source, summary: Summary) -> Iterator[str]:
     yield from source.remarks
     yield from _on_the_output(source, summary)
+    yield from _on_the_risks(source, summary)
     yield from _on_the_pace(source, summary)
     yield from _on_the_chain(source, summary)
+    if any(map(_decay_is_misplaced, source.stages, summary["stages"])):
+        yield (
+            "Decay inside the decoding circuit is applied before the whole circuit. Here that "
+            "approximation matters, and can overstate the infidelity. Give --gate-noise 0 to run "
+            "perfect gates one by one, with each pair decaying where it waits."
+        )
     if any(len(stage.bobs) > 1 for stage in source.stages):
         yield "Bob came back with another window, step or decoder, so these figures mix them."
     if source.steered:
@@ -34,23 +50,9 @@ def _on_the_output(source: Source, summary: Summary) -> Iterator[str]:
     if summary["bad_pairs"] and 0.5 <= infidelity < before:
         yield f"With a fidelity of {1 - infidelity:.3g}, the output is of no use as ebits."
     elif summary["bad_pairs"] and infidelity >= before:
-        remedy = "less noise, a stronger code or a longer window"
-        causes = summary["causes"]
-        if hardware.decays and (
-            not hardware.noise.error_rate or 3 * causes["decoding"] < 2 * summary["bad_pairs"]
-        ):
-            remedy = "a shorter window or link, or a longer-lived memory"
-        if (
-            hardware.gate_noise
-            and causes["gates"] >= causes["decay_before"] + causes["decay_after"]
-            and not source.last.terms.target
-        ):
-            remedy = f"a --target such as {2 * hardware.gate_noise:g}, to keep only the good pairs"
-        if source.terms.catalyst == "naive":
-            remedy = "--catalyst recycled"
         yield (
             f"The output is no better than the input: infidelity {infidelity:.3g} against "
-            f"{before:.3g}. Try {remedy}."
+            f"{before:.3g}. Try {_remedy_for_no_gain(source, summary)}."
         )
     if source.complete and not summary["released_pairs"]:
         why, stage = "", next(s for s in source.stages if not s.referee.tally.pairs)
@@ -91,6 +93,70 @@ def _on_the_output(source: Source, summary: Summary) -> Iterator[str]:
             f"The {summary['decoder']} decoder knows nothing of gates, and takes their faults for "
             "errors on the noisy pairs. --decoder posterior does know."
         )
+
+
+def _remedy_for_no_gain(source: Source, summary: Summary) -> str:
+    hardware, causes, last = source.hardware, summary["causes"], source.last.terms
+    windowed = any(terms.scheme.code.memory for terms in source.chain)
+    if source.terms.catalyst == "naive":
+        return "--catalyst recycled"
+    decayed = causes["decay_before"] + causes["decay_after"]
+    if hardware.gate_noise and causes["gates"] >= decayed:
+        floor = _model(source.last).floor
+        # Recurrence keeps only pairs whose checks all agree, so a target cannot tell them apart.
+        alike = all(terms.scheme.code.detecting for terms in source.chain)
+        if floor >= summary["input_infidelity"] or (alike and causes["gates"]):
+            return f"better gates: their unseen faults alone give {floor:.2e}"
+        if not (alike or last.target):
+            target = 2 * max(hardware.gate_noise, floor)
+            return f"a --target such as {target:.2g}, to keep only the good pairs"
+    if hardware.decays and (
+        not hardware.noise.error_rate or 3 * causes["decoding"] < 2 * summary["bad_pairs"]
+    ):
+        return f"a shorter {'window or link' if windowed else 'link'}, or a longer-lived memory"
+    return f"less noise, a stronger code or {'a longer window' if windowed else 'another stage'}"
+
+
+def _on_the_risks(source: Source, summary: Summary) -> Iterator[str]:
+    for number, stage in enumerate(summary["stages"], 1):
+        kept = stage["pairs_out"]
+        judged = kept + stage["books"]["discarded"]
+        if stage["target"] and 0 < kept < _FEW_KEPT * judged:
+            where = f" in stage {number}" if source.later else ""
+            yield (
+                f"The target of {stage['target']:g}{where} is barely in reach: {kept:,} of "
+                f"{judged:,} pairs met it. Raise it, or let `ebitflow plan` choose the protocol."
+            )
+    expected = summary["expected_infidelity"]
+    if expected is not None and expected < LEAST_RISK and source.hardware.noise.error_rate:
+        yield (
+            "The released pairs' risks are too small to compute. The true infidelity is not 0: it "
+            "comes from events too rare for this run, so quote only the upper end of the interval."
+        )
+
+
+def _decay_is_misplaced(stage: SourceStage, figures: Summary) -> bool:
+    """Whether a run that measures first owes much to the decay of pairs inside the circuit.
+
+    That decay adds to the errors that the code must correct, and where no check is left to see it,
+    it spoils outputs directly.
+    """
+    terms = stage.terms
+    if terms.scheme.circuit or not (terms.scheme.lookahead and terms.local.spacing):
+        return False
+    model, code = _model(stage), terms.scheme.code
+    faults = model.faults(model.between_rounds)
+    added = sum(fault.chance for fault in faults) / code.width
+    unseen = sum(f.chance * len(f.outputs) for f in faults if not f.checks) / code.outputs
+    infidelity = (
+        figures["expected_infidelity"] or figures["infidelity"] or figures["infidelity_interval"][1]
+    )
+    return bool(added > _NOTICEABLE * terms.noise.error_rate or unseen > _NOTICEABLE * infidelity)
+
+
+def _model(stage: SourceStage) -> FaultModel:
+    terms = stage.terms
+    return FaultModel(terms.scheme, terms.noise, terms.readout, terms.local)
 
 
 def _on_the_pace(source: Source, summary: Summary) -> Iterator[str]:

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from ebitflow.channel.quantum.source import Source
 
 _SAME = 1e-9
+_LEAST_QUEUE, _QUEUED_SHARE = 100, 0.2
+"""A decoder's queue is long if it has both so many frames, and this share of the run's."""
 
 
 class Bottleneck(NamedTuple):
@@ -49,12 +51,27 @@ def bottleneck(source: Source) -> Bottleneck | None:
         # With an envelope, a link that is exactly full falls ever further behind.
         bits = max(to_bob, to_alice) * (1 + 2 * _SAME * bool(link.envelope))
         seconds["link"] = bits / (link.bandwidth * up)
-    # A decoder whose time is measured shows its speed only by its queue.
-    queued = (emitter.referee.latency.waits["decoder"].milliseconds()["max"] or 0) / 1000
-    if not seconds["decoder"] and queued > period * max(100, emitter.referee.frames / 5):
+    if not seconds["decoder"] and _decoder_fell_behind(source, period):
         seconds["decoder"] = source.seconds / emitter.referee.frames
     what = max(seconds, key=seconds.__getitem__)
     if seconds[what] <= period * (1 + _SAME * (-1 if hardware.poisson else 1)):
         return None
     share = hardware.kept_rate / hardware.rate
     return Bottleneck(what, float(f"{code.n / (seconds[what] or inf) / share:.6g}"))
+
+
+def _decoder_fell_behind(source: Source, period: float) -> bool:
+    """A decoder whose time is measured shows its speed only by its queue.
+
+    A pause of a party or of the link also leaves a queue, but a decoder that can keep up clears it
+    in less time than the pause took. So the queue must be long, and the run must be late by about
+    as much, and the wait for Alice's outcomes must not have been longer still.
+    """
+    referee = source.emitter.referee
+    queued, paused = (
+        (referee.latency.waits[part].milliseconds()["max"] or 0) / 1000
+        for part in ("decoder", "link")
+    )
+    late = source.seconds - referee.frames * period
+    is_long = queued > period * max(_LEAST_QUEUE, _QUEUED_SHARE * referee.frames)
+    return is_long and queued > paused and late > queued / 2

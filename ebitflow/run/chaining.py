@@ -1,7 +1,10 @@
 """The terms of a chain's later stages, from a forecast of what will reach each."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from math import ceil
+from typing import TYPE_CHECKING
 
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.protocol.circuits.scheme import scheme_of
@@ -9,6 +12,9 @@ from ebitflow.protocol.codes.chain import MAX_INTERLEAVED, Stage, interleavers
 from ebitflow.protocol.errors import InputError, TargetError
 from ebitflow.protocol.wire.terms import Layout, Terms
 from ebitflow.settings.flags import Settings
+
+if TYPE_CHECKING:
+    from ebitflow.offline.forecast import Forecast
 
 _MOST_PRIORS = 1 << 18
 """Pairs in a batch, so that it fits in a message."""
@@ -38,13 +44,7 @@ def chained(
         first.link.delay,
         noisy_gates=settings.noisy_gates,
     )
-    for number, ((code, target), expected) in enumerate(zip(stages, forecasts, strict=True), 1):
-        if not expected.share_out and expected.least_risk > target:
-            raise TargetError(
-                f"No pair can meet the target of {target:g} in stage {number}, {code.name}: the "
-                f"least risk there is about {expected.least_risk:.2e}. Raise that target, or let "
-                "`ebitflow plan` choose the chain."
-            )
+    _check_targets(stages, forecasts)
     chain, filling = [replace(first, stages=len(stages))], 0.0
     for stage, scheme, order, expected in zip(
         stages[1:], schemes[1:], orders, forecasts[1:], strict=True
@@ -71,6 +71,31 @@ def chained(
         frames = min(ceil(_FILLINGS * filling / first.layout.n), 10**7)
         chain[0] = replace(chain[0], frames=max(first.frames, frames))
     return chain
+
+
+def _check_targets(stages: list[Stage], forecasts: list[Forecast]) -> None:
+    """A stage that keeps nothing starves all later ones, so the first such stage is named."""
+    empty = [i for i, expected in enumerate(forecasts) if not expected.share_out]
+    if not any(forecasts[i].least_risk > stages[i].target for i in empty):
+        return
+    (code, target), least = stages[empty[0]], forecasts[empty[0]].least_risk
+    stage = f"stage {empty[0] + 1}, {code.name}"
+    remedy = "Raise that target" if target else "Use another code there"
+    if 0 < target < least:
+        cause = (
+            f"No pair can meet the target of {target:g} in {stage}: the least risk there is "
+            f"about {least:.2e}"
+        )
+    elif code.catalysts:
+        cause = f"The chain has no yield: {stage}, keeps no more pairs than it uses as catalysts"
+    elif target:
+        cause = (
+            f"Next to no pair can meet the target of {target:g} in {stage}: none did in a "
+            "forecast, so later stages would get nothing"
+        )
+    else:
+        cause = f"Next to no pair passes the checks of {stage}: none did in a forecast"
+    raise TargetError(f"{cause}. {remedy}, or let `ebitflow plan` choose the chain.")
 
 
 def _check_catalysts(stages: list[Stage], settings: Settings) -> None:

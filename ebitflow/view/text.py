@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ebitflow.protocol.errors import printable
+from ebitflow.run.advice import LEAST_RISK
 from ebitflow.run.summary import Summary
 
 _CAUSES = {
@@ -41,10 +42,10 @@ def headline(s: Summary) -> Iterator[tuple[str, str]]:
         yield "Infidelity", f"below {high:.1e} (95%); no bad pair was seen"
     if (expected := s["expected_infidelity"]) is not None:
         low, high = s["expected_interval"]
-        yield (
-            "Expected",
-            f"{expected:.2e} (95%: {low:.2e} to {high:.2e}) by Bob's model, not counted",
-        )
+        figure = f"{expected:.2e} (95%: {low:.2e} to {high:.2e})"
+        if expected < LEAST_RISK:
+            figure = f"below {high:.1e} (95%)"
+        yield "Expected", f"{figure} by Bob's model, not counted"
     whose = "chain" if s["stages"][1:] else "code"
     bounds = f"the {whose}'s limit {s['code_yield']:.4f}, hashing bound {s['hashing_yield']:.4f}"
     yield "Yield", f"{s['yield']:.4f} ({bounds})"
@@ -77,7 +78,8 @@ def _stages(s: Summary) -> Iterator[tuple[str, str]]:
         text = f"{name}: {stage['pairs_in']:,} in, {stage['pairs_out']:,} out"
         text += f", {stage['bad_pairs']:,} bad"
         if (expected := stage["expected_infidelity"]) is not None:
-            text += f", {expected:.2e} expected"
+            bound = f"below {stage['expected_interval'][1]:.1e}"
+            text += f", {bound if expected < LEAST_RISK else format(expected, '.2e')} expected"
         if held := stage["books"]["held"]:
             text += f", {held:,} waiting"
         if stage["interleaved"]:

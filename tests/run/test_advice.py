@@ -1,8 +1,10 @@
 """Warnings say what is really wrong, and are silent when nothing is."""
 
+from itertools import count
+
 import pytest
 
-from ebitflow import simulate
+from ebitflow import InputError, simulate
 from ebitflow.view.text import report
 
 PACED = {"rate": 3000, "frames": 1500}
@@ -77,3 +79,100 @@ def test_a_loop_that_the_cutoff_starves_is_not_blamed_on_noise():
     s = simulate(code="half-d5-assisted", noise=0, rate=4000, frames=600, cutoff="10ms")
     assert any("--cutoff starves the catalyst loop" in warning for warning in s["warnings"])
     assert not any("noise" in warning for warning in s["warnings"])
+
+
+def timed(monkeypatch, seconds, **flags):
+    """A run whose decoder is measured to take so many `seconds` for each frame."""
+    monkeypatch.setattr("ebitflow.run.assembly.perf_counter", count(0, seconds).__next__)
+    return simulate(rate=3000, batch=1, decoder_time="measured", **flags)
+
+
+@pytest.mark.parametrize("code", ["forney", "forney then dejmps"])
+@pytest.mark.parametrize("frames", [1000, 1900])
+def test_a_pause_is_not_a_bottleneck(monkeypatch, code, frames):
+    pause = {"outage": "700ms", "outage_every": "1200ms"}
+    s = timed(monkeypatch, 0.0006, code=code, frames=frames, **pause)
+    assert s["stages"][0]["latency_ms"]["max"] > 600
+    assert s["bottleneck"] is None
+
+
+def test_a_decoder_that_is_measured_to_be_too_slow_is_a_bottleneck(monkeypatch):
+    slow = timed(monkeypatch, 0.002, code="forney", frames=1000)["bottleneck"]
+    assert slow == {"what": "decoder", "pairs_per_second": pytest.approx(1500, rel=0.02)}
+
+
+def warns(summary, words):
+    return any(words in warning for warning in summary["warnings"])
+
+
+def test_the_warning_of_misplaced_decay_names_the_flag_that_mends_it():
+    flags = {"rate": 3000, "memory": "2s", "window": 4, "decoder": "posterior", "frames": 5000}
+    rough, exact = simulate(**flags), simulate(**flags, gate_noise=0)
+    assert rough["expected_infidelity"] > 1.5 * exact["expected_infidelity"]
+    assert warns(rough, "--gate-noise 0")
+    assert not warns(exact, "--gate-noise 0")
+
+
+@pytest.mark.parametrize(
+    ("code", "memory", "matters"),
+    [
+        ("third-d5", "200s", True),
+        ("dejmps then forney", "2s", True),
+        ("forney", "200s", False),
+        ("five-qubit", "2s", False),
+        ("dejmps then dejmps", "2s", False),
+    ],
+)
+def test_misplaced_decay_is_mentioned_only_where_it_matters(code, memory, matters):
+    s = simulate(code=code, rate=3000, memory=memory, decoder="posterior", frames=20_000)
+    assert warns(s, "--gate-noise 0") == matters
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (
+            {"code": "half-d4@0.1 then steane", "noise": "F=0.8", "gate_noise": 0.005},
+            "target of 0.1 in stage 1, half-d4",
+        ),
+        (
+            {"code": "wkb-block then steane", "catalyst": "ideal"},
+            "stage 1, wkb-block, keeps no more pairs than it uses as catalysts",
+        ),
+    ],
+)
+def test_a_chain_is_refused_for_the_first_stage_that_keeps_nothing(flags, words):
+    with pytest.raises(InputError, match=words):
+        simulate(**flags)
+
+
+@pytest.mark.parametrize("code", ["dejmps", "bbpssw then bbpssw", "forney"])
+def test_no_target_is_advised_where_none_would_help(code):
+    s = simulate(code=code, noise=0.005, gate_noise=0.02, frames=5000)
+    assert warns(s, "Try better gates")
+    assert not warns(s, "--target")
+
+
+def test_a_target_that_is_advised_does_help():
+    flags = {"code": "forney", "noise": 0.01, "gate_noise": 0.005, "frames": 20_000}
+    (warning,) = simulate(**flags)["warnings"]
+    target = warning.partition("--target such as ")[2].partition(",")[0]
+    s = simulate(**flags, target=target)
+    assert s["infidelity"] < s["input_infidelity"]
+
+
+@pytest.mark.parametrize(
+    ("code", "where"), [("half-d4", ""), ("dejmps then half-d4", "in stage 2 ")]
+)
+def test_a_target_that_few_pairs_meet_is_barely_in_reach(code, where):
+    flags = {"code": code, "noise": 0.18 if where else 0.115, "frames": 20_000}
+    s = simulate(**flags, target=1e-3)
+    assert warns(s, f"{where}is barely in reach: {s['released_pairs']} of")
+    assert not warns(simulate(**flags, target=0.3), "barely")
+
+
+def test_risks_too_small_to_compute_are_not_shown_as_zero():
+    s = simulate(code=" then ".join(["forney"] * 4), frames=100_000)
+    assert warns(s, "too small to compute")
+    assert "0.00e+00" not in report(s)
+    assert "Expected   below" in report(s)
