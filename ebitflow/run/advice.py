@@ -18,6 +18,11 @@ _REMEDIES = {
     "decoder": "use a faster decoder",
     "gates": "use faster gates",
 }
+MISPLACED_DECAY = (
+    "Decay inside the decoding circuit is applied before the whole circuit. Here that "
+    "approximation matters, and can overstate the infidelity. Give --gate-noise 0 to run "
+    "perfect gates one by one, with each pair decaying where it waits."
+)
 LEAST_RISK = 1e-37
 """Risks are held in single precision, which rounds smaller ones towards 0."""
 _FEW_KEPT = 0.01
@@ -33,11 +38,7 @@ def warnings(source: Source, summary: Summary) -> Iterator[str]:
     yield from _on_the_pace(source, summary)
     yield from _on_the_chain(source, summary)
     if any(map(_decay_is_misplaced, source.stages, summary["stages"])):
-        yield (
-            "Decay inside the decoding circuit is applied before the whole circuit. Here that "
-            "approximation matters, and can overstate the infidelity. Give --gate-noise 0 to run "
-            "perfect gates one by one, with each pair decaying where it waits."
-        )
+        yield MISPLACED_DECAY
     if any(len(stage.bobs) > 1 for stage in source.stages):
         yield "Bob came back with another window, step or decoder, so these figures mix them."
     if source.steered:

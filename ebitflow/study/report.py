@@ -22,7 +22,7 @@ from ebitflow.study.objective import Figures, by_expectation
 from ebitflow.study.panels import STYLE
 from ebitflow.study.plots import Plotter
 from ebitflow.study.point import Point
-from ebitflow.study.results import BASELINES, REPORT, VERSION, miscounted, table
+from ebitflow.study.results import BASELINES, REPORT, VERSION, approximated, miscounted, table
 from ebitflow.study.study_file import Study, brief, describe
 from ebitflow.study.writing import replace_file
 
@@ -61,7 +61,7 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
     page = template.render(
         study=study,
         findings=findings,
-        notes=[*study.remarks, *study.code_notes, *miscounted(rows)],
+        notes=[*study.remarks, *study.code_notes, *miscounted(rows), *approximated(rows)],
         command=best and command(points[best["point"]], best),
         rankings=rankings,
         plots=list(

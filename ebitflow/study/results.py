@@ -12,6 +12,7 @@ from shutil import copy2, rmtree
 from typing import Any
 
 from ebitflow.protocol.errors import InputError, printable, quoted
+from ebitflow.run.advice import MISPLACED_DECAY
 from ebitflow.run.assembly import hardware_of
 from ebitflow.run.summary import Summary
 from ebitflow.settings.flags import FLAGS
@@ -211,6 +212,17 @@ def _measured(point: Point, row: Mapping[str, str]) -> Row:
         numbers["net_per_second"] = None if share is None or rate is None else share * rate
         numbers["hashing_yield"] = hardware_of(point.settings).hashing_yield
     return {name: row[name] for name in _DEFAULTS} | numbers | {name: row[name] for name in _TEXTS}
+
+
+def approximated(rows: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """A warning, if any rows rest on the approximate treatment of decay."""
+    count = sum(MISPLACED_DECAY in (row["warnings"] or "") for row in rows.values())
+    warning = (
+        f"In {count} of these rows, decay inside the decoding circuit is applied before the whole "
+        "circuit, which can overstate the infidelity. To put it where it happens, as "
+        "--gate-noise 0 does, add gate-noise = 0 to the study's [fixed] table."
+    )
+    return [warning] if count else []
 
 
 def miscounted(rows: Mapping[str, Mapping[str, Any]]) -> list[str]:

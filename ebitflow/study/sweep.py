@@ -19,7 +19,7 @@ from ebitflow.study.cluster import (
 from ebitflow.study.point import Point
 from ebitflow.study.progress import bar, tell
 from ebitflow.study.ranking import infidelity, unsteady
-from ebitflow.study.results import REPORT, Results, open_results
+from ebitflow.study.results import REPORT, Results, approximated, open_results
 from ebitflow.study.study_file import Study
 
 Runner = Callable[[list[Point]], Iterator[Outcome]]
@@ -90,6 +90,8 @@ class Sweep:
             return []
         from ebitflow.study.report import write_report
 
+        for warning in approximated(results.rows):
+            _tell(warning)
         lines = write_report(self.study, results.rows, results.runs, results.path.parent)
         return [*lines, f"Wrote {results.path} and {results.path.with_name(REPORT)}"]
 

@@ -9,6 +9,7 @@ from ebitflow.cli import app
 from ebitflow.protocol.errors import RunError
 from ebitflow.study.point import measure
 from ebitflow.study.report import command
+from ebitflow.study.results import approximated
 from tests.study.studies import complete, study_of
 
 DECODER = "from ebitflow.bob.decoders.viterbi import ViterbiDecoder as Mine\n"
@@ -79,3 +80,10 @@ def test_a_worker_refuses_another_version_of_ebitflow(tmp_path):
 def test_a_point_that_nobody_waits_for_ends(tmp_path):
     with pytest.raises(RunError, match="stopped"):
         measure(point_of(tmp_path, "frames = 1e15"), abandoned=lambda: True)
+
+
+@pytest.mark.parametrize(("gates", "warnings"), [("", 1), ("gate-noise = 0", 0)])
+def test_a_study_says_when_its_rows_rest_on_approximate_decay(tmp_path, gates, warnings):
+    fixed = f"[fixed]\ncode = 'forney'\nrate = 3000\nmemory = '1s'\nframes = 500\n{gates}"
+    rows, _ = complete(study_of(tmp_path, fixed), tmp_path)
+    assert len(approximated(rows)) == warnings
