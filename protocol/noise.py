@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from math import expm1, log2
 
@@ -9,16 +10,68 @@ from ebitflow.protocol.errors import InputError, quoted
 
 TWIRL = "twirl"
 MAX_GATE_NOISE = 0.25
-_FORMS = "Write 0.01 or 1% (depolarizing), F=0.99, pauli:PX,PY,PZ or bell:Φ+,Ψ+,Ψ-,Φ- weights."
+ROUNDING = 1e-6
+"""Bell weights whose sum is nearer to 1 than this are taken as they are."""
+_MOST_SCALING = 0.002
+"""Four weights that were rounded to three decimals can miss 1 by this much."""
+_WANTED = {
+    "": "one number or four Bell weights",
+    "f": "one number",
+    "pauli": "three numbers",
+    "bell": "four weights",
+}
+"""After each label."""
+_FORMS = (
+    "Write 0.01 or 1% (depolarizing), F=0.99, pauli:PX,PY,PZ, bell:Φ+,Ψ+,Ψ-,Φ- weights, "
+    "or the file of a density matrix."
+)
 
 
 def parse_probability(text: str) -> float:
-    """A number from 0 to 1, or a percentage. Raises ValueError for anything else."""
+    """A number from 0 to 1, a fraction or a percentage. Raises ValueError for anything else."""
     text = text.strip()
-    value = float(f"{text[:-1].strip()}e-2") if text.endswith("%") else float(text)
+    above, slash, below = text.partition("/")
+    if slash and float(below) > 0:
+        value = float(above) / float(below)
+    else:
+        value = float(f"{text[:-1].strip()}e-2") if text.endswith("%") else float(text)
     if not 0 <= value <= 1:
         raise ValueError(text)
     return value
+
+
+def listed(text: str) -> list[str]:
+    """The items of a list, with or without brackets, between commas or else spaces.
+
+    >>> listed("[0.1, 1/2,]"), listed("1 % 2 %")
+    (['0.1', '1/2'], ['1%', '2%'])
+    """
+    text = " ".join(text.split()).replace(" %", "%").replace(" / ", "/")
+    if text[:1] + text[-1:] in ("[]", "()", "{}"):
+        text = text[1:-1].strip().removesuffix(",")
+    return [item.strip() for item in text.split("," if "," in text else " ")]
+
+
+def noise_parts(text: str) -> tuple[str, list[float]]:
+    """The label of a noise, such as "bell" or "", and its probabilities."""
+    label = re.match(r"\s*+([a-z]*+)\s*+(?:[:=]|(?=[\[(]))", text, re.IGNORECASE)
+    kind, rest = (label[1].lower(), text[label.end() :]) if label else ("", text)
+    if kind not in _WANTED:
+        raise InputError(f"Cannot read the noise {quoted(text)}. {_FORMS}")
+    values = []
+    for item in listed(rest):
+        try:
+            values.append(parse_probability(item))
+        except ValueError:
+            raise InputError(
+                f"In the noise {quoted(text)}, {quoted(item, 20)} is not a probability from 0 "
+                f"to 1. {_comma_hint(rest)}{_FORMS}"
+            ) from None
+    return kind, values
+
+
+def _comma_hint(text: str) -> str:
+    return "Mark decimals with a point. " if re.search(r"(?<![\d.])\d+,\d+(?![\d./])", text) else ""
 
 
 @dataclass(frozen=True)
@@ -39,28 +92,29 @@ class Noise:
 
     @classmethod
     def parse(cls, text: str) -> Noise:
-        kind, _, rest = text.lower().replace("=", ":").rpartition(":")
-        try:
-            values = [parse_probability(part) for part in rest.split(",")]
-        except ValueError:
-            raise InputError(
-                f"The noise {quoted(text)} needs probabilities from 0 to 1. {_FORMS}"
-            ) from None
-        match kind.strip(), values:
+        """As errors on Φ+, whichever Bell state the pairs are around."""
+        kind, values = noise_parts(text)
+        total = sum(values)
+        match kind, values:
             case "", [p]:
                 return cls.depolarizing(p)
             case "f", [fidelity]:
                 return cls.depolarizing(round(1 - fidelity, 15))
-            case "pauli", [x, y, z] if x + y + z <= 1 + 1e-12:
+            case "pauli", [x, y, z] if total <= 1 + 1e-12:
                 return cls(x, y, z)
-            case "bell", [good, x, y, z] if abs(good + x + y + z - 1) < 1e-6:
+            case "bell" | "", [_, x, y, z] if abs(total - 1) < ROUNDING:
                 return cls(x, y, z)
-            case ("pauli", [_, _, _]) | ("bell", [_, _, _, _]):
+            case "bell" | "", [_, x, y, z] if round(abs(total - 1), 12) <= _MOST_SCALING:
+                return cls(x / total, y / total, z / total)
+            case ("pauli", [_, _, _]) | ("bell" | "", [_, _, _, _]):
                 raise InputError(
-                    f"The probabilities in {quoted(text)} add up to {sum(values):g}. "
+                    f"The probabilities in {quoted(text)} add up to {total:.12g}. "
                     "Pauli errors may add up to 1 at most, and Bell weights must add up to 1."
                 )
-        raise InputError(f"Cannot read the noise {quoted(text)}. {_FORMS}")
+        raise InputError(
+            f"The noise {quoted(text)} needs {_WANTED[kind]}, and has {len(values)}. "
+            f"{_comma_hint(text)}{_FORMS}"
+        )
 
     @property
     def error_rate(self) -> float:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, TypeVar
 
 if TYPE_CHECKING:
     import stim
+    from numpy.typing import ArrayLike
 
     from ebitflow.bob.decoders.interface import Decoder, Problem
 
 Number: TypeAlias = float | str | None
 """A number, or text as typed, such as "1%". None leaves the default."""
+Pairs: TypeAlias = "Number | PathLike[str] | ArrayLike"
+"""A noise: also four Bell weights, a 4 by 4 density matrix, or its file."""
 Time: TypeAlias = str | Literal[0] | None
 """With its unit, such as "5ms"."""
 File: TypeAlias = str | PathLike[str] | None
@@ -23,9 +26,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Noise(TypedDict, total=False):
-    noise: Number
+    noise: Pairs
     gate_noise: Number
-    readout: Number
+    readout: Number | Sequence[float | str]
 
 
 class _Construction(TypedDict, total=False):
@@ -50,7 +53,7 @@ class _Hardware(_Noise, total=False):
     hardware: File
     rate: Number
     arrivals: Literal["periodic", "poisson"] | None
-    burst_noise: Number
+    burst_noise: Pairs
     burst_length: Number
     burst_every: Number
     erasure: Number

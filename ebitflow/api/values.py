@@ -71,6 +71,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, Integral) else float(value)
+    if _is_list(value) and hasattr(value, "tolist"):  # the rows of a numpy.matrix never end
+        return _plain(value.tolist())
     if _is_list(value) and not _is_pauli_string(value):
         return [_plain(item) for item in value]
     return str(value) if isinstance(value, PathLike) else value

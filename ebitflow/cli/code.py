@@ -47,7 +47,7 @@ def show(
     ] = None,
     noise: Annotated[
         str | None,
-        typer.Option(help="Also measure the infidelity: 0.01, 1%, F=0.99 or pauli:X,Y,Z."),
+        typer.Option(help="Also measure the infidelity: 0.01, 1%, F=0.99, or as for simulate."),
     ] = None,
     gate_noise: Annotated[
         str | None, typer.Option(help="Show the circuit for noisy gates, and its floor: 1e-3.")

@@ -10,6 +10,7 @@ from ebitflow.protocol.wire.terms import Link
 from ebitflow.run.assembly import hardware_of, link_of
 from ebitflow.settings import units
 from ebitflow.settings.flags import SIMULATE, STREAM, Settings, option, read_settings
+from ebitflow.settings.typed_text import flag_name, typed_text
 
 _NOT_HARDWARE = ("code", "construction", "frames", "seed", "batch", "in_flight")
 _CATALYSTS = ("catalyst", "pool", "first_pool")
@@ -60,7 +61,7 @@ class Request:
 
 def read_request(values: Mapping[str, object]) -> Request:
     """Values are as `read_settings` takes them, and may have a `latency`."""
-    given = {key: str(value) for key, value in values.items() if value is not None}
+    given = {key: typed_text(value) for key, value in values.items() if value is not None}
     try:
         latency = units.seconds(text := given.pop("latency", "0"))
     except ValueError as wanted:
@@ -75,7 +76,7 @@ def read_request(values: Mapping[str, object]) -> Request:
             "A plan needs a --target: the most risk that a released pair may have, such as 1e-3 "
             "or F=0.999."
         )
-    typed = {key.strip().lower().lstrip("-").replace("-", "_"): x for key, x in given.items()}
+    typed = {flag_name(key): x for key, x in given.items()}
     if hardware_of(settings).decays and not settings.noisy_gates:
         # A run that measures first only approximates decay, and that would bias the choice.
         settings, typed = replace(settings, gate_noise=0.0), typed | {"gate_noise": "0"}

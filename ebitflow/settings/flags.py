@@ -1,9 +1,11 @@
 """Every setting, once: the same name serves as a flag, a keyword, a study key and a variable."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from math import inf
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ebitflow.channel.classical.address import Address
@@ -14,7 +16,9 @@ from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import CATALYSTS, MAX_BATCH, MAX_IN_FLIGHT, MAX_POOL, MAX_WINDOW
 from ebitflow.settings import units
 from ebitflow.settings.hardware_files import PRESETS, read_hardware
+from ebitflow.settings.pairs import noises_of, read_pairs
 from ebitflow.settings.readings import readings
+from ebitflow.settings.typed_text import flag_name, typed_text
 from ebitflow.settings.units import DecoderTime, chance, lifetime, one_of, seconds, whole
 
 _MOST = 10**15
@@ -46,8 +50,9 @@ class Settings:
         f"as 'dejmps then forney@1e-3'. [default: {DEFAULT_CODE}]")
     construction: str = _choice(CONSTRUCTIONS,
         f"How generators that do not commute get catalysts: {', '.join(CONSTRUCTIONS)}.")
-    noise: Noise = _flag(Noise.depolarizing(0.01), Noise.parse, "N",
-        "0.01 or 1% (depolarizing), F=0.99, pauli:PX,PY,PZ or bell:A,B,C,D. [default: 1%]")
+    noise: Noise = _flag(Noise.depolarizing(0.01), str, "N",
+        "0.01 or 1% (depolarizing), F=0.99, pauli:PX,PY,PZ, bell:A,B,C,D, or the file of a "
+        "density matrix. [default: 1%]")
     hardware: str = _flag("", str, "NAME|FILE",
         f"A TOML file of flags, or a preset: {', '.join(PRESETS)}. Typed flags win.")
     frames: int | None = _flag(None, whole(0, _MOST), "T",
@@ -62,7 +67,7 @@ class Settings:
     in_flight: int | None = _flag(None, whole(0, MAX_IN_FLIGHT), "T",
         "Most frames under way beyond the window. [default: 65536; flat out, 4 batches]")
 
-    burst_noise: Noise | None = _flag(None, Noise.parse, "N",
+    burst_noise: Noise | None = _flag(None, str, "N",
         "The noise during bursts; turns them on.")
     burst_length: int = _flag(20, whole(1, _MOST), "T", "Mean frames in a burst. [default: 20]")
     burst_every: int = _flag(10_000, whole(2, _MOST), "T",
@@ -70,7 +75,8 @@ class Settings:
     erasure: float = _flag(0.0, chance(0.5), "P", "Chance that a pair is heralded as erased.")
     erased: str = _choice(("keep", "discard"),
         "An erased pair: keep a mixed one in its frame, or discard it before it enters one.")
-    readout: float = _flag(0.0, chance(0.25), "P", "Chance that a party misreads an outcome.")
+    readout: float = _flag(0.0, units.readout, "P",
+        "Chance that a party misreads an outcome. Of two, for a 0 and a 1, the mean is taken.")
     gate_noise: float | None = _flag(None, units.gate_noise, "G",
         "Chance of a fault after a two-qubit gate: 1e-3, F=0.999 or p2=0.99. [default: perfect]")
     gate_time: float = _flag(0.0, seconds, "TIME", "Of a two-qubit gate, as in 200us.")
@@ -158,6 +164,8 @@ STREAM = _between("code", "target")
 """The source's model of the world. The parties learn what they need of it in the handshake."""
 DECODING = _between("target", "decoder_time")
 SIMULATE = _between("code", "decoder_time")
+NOISES = ("noise", "burst_noise")
+"""These may name a file, and are read together, since the pairs of both get the same turn."""
 LEDGER = ("out", "overwrite")
 DEMO = (*SIMULATE, *LEDGER, "record", "backend")
 NETWORK = ("tls", "insecure", "wait")
@@ -168,21 +176,23 @@ def option(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def read_settings(values: Mapping[str, object], allowed: Iterable[str]) -> Settings:
-    """Values are text as typed on the command line, or numbers. None leaves the default."""
+def read_settings(
+    values: Mapping[str, object], allowed: Iterable[str], folder: Path = Path()
+) -> Settings:
+    """Values are text as typed on the command line, numbers or lists. None leaves the default.
+
+    A noise's file is looked for in `folder` first.
+    """
     names = list(allowed)
-    typed = _read(values, names)
+    typed = _read(values, names, folder)
     hardware = typed["hardware"].text if "hardware" in typed else ""
     given = (_stated(hardware, typed, names) if hardware else {}) | typed
-    return Settings(
-        **{name: value.value for name, value in given.items()},
-        typed=frozenset(typed),
-        readings=tuple(
-            reading
-            for name, value in given.items()
-            for reading in readings(option(name), FLAGS[name].shape, value.text)
-        ),
-    )
+    read = {name: value.value for name, value in given.items()}
+    noises, notes = noises_of(read.get("noise"), read.get("burst_noise"))
+    for name, value in given.items():
+        notes += readings(option(name), FLAGS[name].shape, value.text)
+    read.update(noises)
+    return Settings(**read, typed=frozenset(typed), readings=tuple(notes))
 
 
 class _Value(NamedTuple):
@@ -193,7 +203,9 @@ class _Value(NamedTuple):
 def _stated(hardware: str, typed: Mapping[str, _Value], names: list[str]) -> dict[str, _Value]:
     """What the hardware file adds."""
     try:
-        stated = _read(read_hardware(hardware), [name for name in SIMULATE if name != "hardware"])
+        allowed = [name for name in SIMULATE if name != "hardware"]
+        folder = Path(os.path.expanduser(hardware.strip())).parent  # noqa: PTH111
+        stated = _read(read_hardware(hardware), allowed, folder)
     except InputError as error:
         raise InputError(f"In --hardware {quoted(hardware, 200)}: {error}") from None
     # A typed flag also wins over those that would only stand in its way.
@@ -202,21 +214,24 @@ def _stated(hardware: str, typed: Mapping[str, _Value], names: list[str]) -> dic
     return {k: v for k, v in stated.items() if k in names and k not in outranked}
 
 
-def _read(values: Mapping[str, object], names: list[str]) -> dict[str, _Value]:
+def _read(values: Mapping[str, object], names: list[str], folder: Path) -> dict[str, _Value]:
     read = {}
     for key, value in values.items():
-        name = key.strip().lower().lstrip("-").replace("-", "_")
+        name = flag_name(key)
         if name not in names:
             close = get_close_matches(name, names, 1)
             hint = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(names)}."
             raise InputError(f"There is no setting {quoted(key)} here. {hint}")
-        if name in read and value is not None:
+        if value is None:
+            continue
+        if name in read:
             raise InputError(f"{option(name)} is given twice. Remove one.")
+        text = typed_text(value)
         try:
-            if value is not None:
-                read[name] = _Value(str(value), FLAGS[name].read(str(value)))
+            meant = read_pairs(text, folder) if name in NOISES else FLAGS[name].read(str(text))
         except InputError:
             raise
         except ValueError as wanted:
-            raise InputError(f"{option(name)} must be {wanted}, not {quoted(value)}.") from None
+            raise InputError(f"{option(name)} must be {wanted}, not {quoted(text)}.") from None
+        read[name] = _Value(text, meant)
     return read

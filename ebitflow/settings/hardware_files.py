@@ -8,6 +8,7 @@ from typing import Any
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.settings.loading import read_text
 from ebitflow.settings.toml_text import parse_toml
+from ebitflow.settings.typed_text import is_list_of
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
 
@@ -28,7 +29,7 @@ def read_hardware(text: str) -> dict[str, Any]:
     if not flags:
         raise InputError('It gives no flag. Write one on each line, as in gate-noise = "0.1%".')
     for key, value in flags.items():
-        if not isinstance(value, str | int | float):
+        if not isinstance(value, str | int | float) and not is_list_of(key, value):
             raise InputError(
                 f"{quoted(key)} is not a flag with one value. "
                 'Write a flag on each line, under no heading, as in gate-noise = "0.1%".'

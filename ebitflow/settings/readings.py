@@ -1,11 +1,11 @@
 """How a value was read, where its writer may have meant another."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 from ebitflow.protocol.errors import quoted
-from ebitflow.protocol.noise import Noise
+from ebitflow.protocol.noise import listed
 from ebitflow.settings import units
 
 _MARKED = re.compile(r"(?<![\d.,_])([1-9]\d{0,2}\.|[1-9]\d*,)(\d{3})(?![\d.,_]|e[-+\d])", re.I)
@@ -17,8 +17,14 @@ def readings(name: str, shape: str, text: str) -> Iterator[str]:
     """`text` is a valid value of the flag `name`, whose values have that `shape`."""
     text = text.strip()
     doubts = [*marks(text, shape in _COUNTS)] if shape in _COUNTS + _AMOUNTS else []
-    doubts += {"R": _prefix, "BITS": _bits, "N": _noise}.get(shape, lambda *_: [])(name, text)
-    return (f"In {name} {quoted(text)}, {doubt}" for doubt in doubts)
+    doubts += {"R": _prefix, "BITS": _bits}.get(shape, lambda *_: [])(name, text)
+    doubts += _two_readouts(text) if name == "--readout" else []
+    return about(name, text, doubts)
+
+
+def about(name: str, text: str, doubts: Iterable[str]) -> Iterator[str]:
+    """Each of `doubts` as a sentence that begins with the flag and its value."""
+    return (f"In {name} {quoted(text.strip())}, {doubt}" for doubt in doubts)
 
 
 def marks(text: str, whole: bool = False) -> Iterator[str]:
@@ -51,17 +57,10 @@ def _bits(name: str, text: str) -> list[str]:
     return [f"{unit} was read as {ours} a second. For {other}s, write {prefix}{other}/s."]
 
 
-def _noise(name: str, text: str) -> list[str]:
-    """A burst may well leave its pairs fully mixed, but no worse."""
-    error, number = Noise.parse(text).error_rate, re.split("[=:]", text)[-1].strip()
-    if "," in text or error <= (0.75 if "burst" in name else 0.5):
+def _two_readouts(text: str) -> list[str]:
+    if len(listed(text)) == 1:
         return []
-    if text[0] in "fF":
-        return [
-            f"{number} was read as the fidelity, which leaves no entanglement. "
-            f"For that chance of an error, write {number} alone."
-        ]
     return [
-        f"{number} was read as the chance of an error, which leaves a fidelity of {1 - error:.3g}. "
-        f"For a fidelity of {number}, write F={number}."
+        "the numbers were read as the chances of misreading a 0 and a 1. Each outcome is as often "
+        f"0 as 1, so their mean of {units.readout(text):g} is used for both."
     ]

@@ -7,12 +7,17 @@ from decimal import Decimal
 from math import inf
 from typing import NamedTuple
 
-from ebitflow.protocol.noise import MAX_GATE_NOISE, parse_probability
+from ebitflow.protocol.noise import MAX_GATE_NOISE, listed, parse_probability
 
 _NUMBER = re.compile(r"\+?((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*(.*)", re.ASCII)
 _COUNTS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _TIMES = {"ns": "1e-9", "us": "1e-6", "µs": "1e-6", "μs": "1e-6", "ms": "1e-3", "s": "1"}
+_TIMES |= {"min": "60", "h": "3600"}
+_A_TIME = "a time with its unit (ns, us, ms, s, min or h), such as 50ms"
 _LONGEST = 10**9
+_FOR_EVER = 10**15
+"""Seconds. A lifetime of this or more is a way to write that nothing decays."""
+_MOST_READOUT = 0.25
 
 
 def _quantity(text: str, units: Mapping[str, int | str], wanted: str) -> Decimal:
@@ -41,9 +46,9 @@ def whole(least: int, most: int) -> Callable[[str], int]:
     return read
 
 
-def _within(value: Decimal, most: float, wanted: str) -> float:
+def _within(value: Decimal, most: float, unit: str) -> float:
     if value > most or 0 < value < Decimal("1e-12"):
-        raise ValueError(wanted)
+        raise ValueError(f"from 1e-12 to {most:g} {unit}")
     return float(value)
 
 
@@ -55,10 +60,10 @@ def rate(text: str) -> float:
     wanted = "a number of pairs a second from 0.001 to 1e9, such as 3000 or 1MHz, or 0"
     units = {k + per: scale for k, scale in _COUNTS.items() for per in ("", "/s", "hz")}
     milli = {"mhz": "1e-3"} if "mHz" in text else {}
-    value = _within(_quantity(text, {**units, **milli}, wanted), 1e9, wanted)
-    if 0 < value < 1e-3:
+    value = _quantity(text, {**units, **milli}, wanted)
+    if value > 10**9 or 0 < value < Decimal("1e-3"):
         raise ValueError(wanted)
-    return value
+    return float(value)
 
 
 def seconds(text: str) -> float:
@@ -66,8 +71,7 @@ def seconds(text: str) -> float:
     >>> seconds("50ms"), seconds("1.5 min"), seconds("0")
     (0.05, 90.0, 0.0)
     """
-    wanted = "a time with its unit (ns, us, ms, s, min or h), such as 50ms"
-    return _within(_quantity(text, {**_TIMES, "min": 60, "h": 3600}, wanted), _LONGEST, wanted)
+    return _within(_quantity(text, _TIMES, _A_TIME), _LONGEST, "seconds")
 
 
 def patience(text: str) -> float:
@@ -76,16 +80,21 @@ def patience(text: str) -> float:
 
 
 def lifetime(text: str) -> float:
-    if text.strip().lower() in ("inf", "none"):
+    """
+    >>> lifetime("2s"), lifetime("1e30ns")
+    (2.0, inf)
+    """
+    if re.fullmatch(r"none|(inf|infinity|∞) *(ns|us|ms|s)?", text.strip().lower()):
         return inf
-    if value := seconds(text):
-        return value
+    value = _quantity(text, _TIMES, f"{_A_TIME}, or inf")
+    if value:
+        return inf if value >= _FOR_EVER else _within(value, _FOR_EVER, "seconds")
     raise ValueError("a time above 0, such as 2s, or inf")
 
 
 def kilometres(text: str) -> float:
     wanted = "a length such as 50km or 300m"
-    return _within(_quantity(text, {"": 1, "km": 1, "m": "1e-3"}, wanted), _LONGEST, wanted)
+    return _within(_quantity(text, {"": 1, "km": 1, "m": "1e-3"}, wanted), _LONGEST, "km")
 
 
 def bandwidth(text: str) -> float:
@@ -98,7 +107,8 @@ def bandwidth(text: str) -> float:
     names = ("b", "bit", "bits", "byte", "bytes")
     ends = ("", "bps", *names, *(f"{name}/s" for name in names))
     units = {k + end: scale for k, scale in _COUNTS.items() for end in ends}
-    return _within(_quantity(text, units, wanted) * (8 if in_bytes(text) else 1), 1e15, wanted)
+    bits = _quantity(text, units, wanted) * (8 if in_bytes(text) else 1)
+    return _within(bits, 1e15, "bits a second")
 
 
 def in_bytes(text: str) -> bool:
@@ -116,6 +126,25 @@ def chance(most: float) -> Callable[[str], float]:
         raise ValueError(f"a probability from 0 to {most:g}, such as 0.01 or 1%")
 
     return read
+
+
+def readout(text: str) -> float:
+    """One chance, or the mean of two: those of misreading a 0 and a 1.
+
+    >>> readout("1%"), readout("5%, 0.5%")
+    (0.01, 0.0275)
+    """
+    if re.fullmatch(r"\d+,\d+ *%?", text.strip()):
+        raise ValueError("written with a point for decimals, or a space after a comma in a list")
+    with suppress(ValueError):
+        chances = [parse_probability(item) for item in listed(text)]
+        mean = chances[0] if len(chances) == 1 else round(sum(chances) / 2, 15)
+        if len(chances) <= 2 and mean <= _MOST_READOUT:
+            return mean
+    raise ValueError(
+        f"a probability from 0 to {_MOST_READOUT:g}, such as 0.01 or 1%, or two with such a mean, "
+        "for a 0 and a 1"
+    )
 
 
 def gate_noise(text: str) -> float:

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from ebitflow.protocol.noise import Noise
-from ebitflow.settings.flags import FLAGS
+from ebitflow.settings.flags import FLAGS, NOISES, read_settings
 from ebitflow.study.baselines import BBPSSW, BLOCK, DEJMPS, NONE, Conditions, Runs
 from ebitflow.study.best_map import best_map
 from ebitflow.study.objective import Figures, by_expectation, interval
@@ -207,7 +206,7 @@ class Plotter:
 
     @property
     def _numeric(self) -> bool:
-        return bool(self._x) and _numbers(self._x[0], self._study.axes[self._x[0]]) is not None
+        return bool(self._x) and _numbers(self._study, self._x[0]) is not None
 
     def _x_axis(self, axes: Axes) -> Callable[[Point], float]:
         """Label the axis, and return where each point falls on it."""
@@ -216,7 +215,7 @@ class Plotter:
             return lambda point: 0.0
         key = self._x[0]
         texts = self._study.axes[key]
-        if (places := _numbers(key, texts)) is None:
+        if (places := _numbers(self._study, key)) is None:
             places = [*map(float, range(len(texts)))]
             labels = [plain(brief(text, 24)) for text in texts]
             axes.set_xticks(places, labels, rotation=40, ha="right", rotation_mode="anchor")
@@ -261,13 +260,23 @@ def _group(items: Iterable[Any], key: Callable[[Any], K]) -> dict[K, list[Any]]:
     return groups
 
 
-def _numbers(key: str, texts: list[str]) -> list[float] | None:
+def _numbers(study: Study, key: str) -> list[float] | None:
     """None unless the values lie along a scale. For some settings, 0 stands for no limit."""
-    values = [FLAGS[key].read(text) for text in texts]
-    numbers = [value.error_rate if isinstance(value, Noise) else value for value in values]
+    texts = study.axes[key]
+    numbers = _error_rates(study, key) if key in NOISES else [*map(FLAGS[key].read, texts)]
     unlimited = key in ("qubits", "rate", "bandwidth", "cutoff", "pool") and 0 in numbers
     scalar = all(isinstance(value, int | float) and isfinite(value) for value in numbers)
     return numbers if scalar and not unlimited and len(set(numbers)) == len(texts) else None
+
+
+def _error_rates(study: Study, key: str) -> list[float]:
+    """Of a swept noise, as its pairs are distilled. A value may have no point left in the study."""
+    run = {point.typed[key]: point.settings for point in study.points}
+    every = (
+        run.get(text) or read_settings({key: text}, [key], study.path.parent)
+        for text in study.axes[key]
+    )
+    return [getattr(settings, key).error_rate for settings in every]
 
 
 def _wide(values: Sequence[float], ratio: float = 20) -> bool:

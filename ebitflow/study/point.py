@@ -104,7 +104,7 @@ class Reader:
     def point(self, typed: Mapping[str, str]) -> Point:
         hardware = typed.get("hardware", "")
         beside = None if preset_name(hardware) else self._file(hardware)
-        settings = read_settings({**typed, "hardware": beside or hardware}, SIMULATE)
+        settings = read_settings({**typed, "hardware": beside or hardware}, SIMULATE, self._folder)
         if settings.frames == 0:
             raise InputError(
                 "A point cannot run for ever. Set frames to the most that it may take."

@@ -14,11 +14,12 @@ from ebitflow.plugins.given import Given
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError, printable, quoted
 from ebitflow.settings.chains import load_chain, what_was_read
-from ebitflow.settings.flags import SIMULATE, read_settings
+from ebitflow.settings.flags import NOISES, SIMULATE, read_settings
 from ebitflow.settings.loading import read_text, within
 from ebitflow.settings.readings import marks
 from ebitflow.settings.remarks import idle
 from ebitflow.settings.toml_text import parse_toml
+from ebitflow.settings.typed_text import flag_name, is_list_of, typed_text
 from ebitflow.settings.units import whole
 from ebitflow.study.objective import MEASURES, Objective
 from ebitflow.study.point import Point, Reader, check, out_of_reach
@@ -135,7 +136,7 @@ def study_of(document: dict[str, Any], path: Path = _NO_FILE) -> Study:
     """From the tables of a file."""
     with within(_place(path)):
         tables = _tables(document)
-        fixed = {k: _value(k, v) for k, v in _table(tables, "fixed", SIMULATE).items()}
+        fixed = {k: _fixed(k, v) for k, v in _table(tables, "fixed", SIMULATE).items()}
         axes = {k: _axis(k, v) for k, v in _table(tables, "sweep", SIMULATE).items()}
         if not fixed and not axes:
             raise InputError(
@@ -157,7 +158,8 @@ def study_of(document: dict[str, Any], path: Path = _NO_FILE) -> Study:
             if (twin := points.setdefault(point.name, point)) is not point:
                 raise InputError(
                     f"The points ({describe(twin.typed, axes)}) and ({describe(point.typed, axes)})"
-                    " are the same. Remove the repeated value, or sweep seed to repeat a run."
+                    " are the same as they are run. Remove the repeated value, "
+                    "or sweep seed to repeat a run."
                 )
     numbers = [*stop.items(), *aim.get("at_most", {}).items(), *aim.get("at_least", {}).items()]
     readings = tuple(
@@ -183,8 +185,8 @@ def _place(path: Path) -> str:
 
 
 def _tables(document: dict[str, Any]) -> dict[str, Any]:
-    if stray := [key for key in document if _plain(key) in SIMULATE]:
-        raise InputError(f"Put {_plain(stray[0])} under a heading, [fixed] or [sweep].")
+    if stray := [key for key in document if flag_name(key) in SIMULATE]:
+        raise InputError(f"Put {flag_name(stray[0])} under a heading, [fixed] or [sweep].")
     tables = _known(document, (*_TABLES, "version"), "table")
     if (version := tables.get("version", VERSION)) != VERSION:
         raise InputError(
@@ -194,12 +196,8 @@ def _tables(document: dict[str, Any]) -> dict[str, Any]:
     return tables
 
 
-def _plain(key: str) -> str:
-    return key.strip().lower().lstrip("-").replace("-", "_")
-
-
 def _name(key: str, names: Iterable[str], kind: str) -> str:
-    if (name := _plain(key)) in (names := list(names)):
+    if (name := flag_name(key)) in (names := list(names)):
         return name
     close = get_close_matches(name[:100], names, 1)
     hint = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(names)}."
@@ -225,14 +223,22 @@ def _table(tables: Mapping[str, Any], name: str, keys: Iterable[str]) -> dict[st
     return _known(table, keys, f"[{name}] key")
 
 
+def _fixed(key: str, value: object) -> str:
+    """Any list here but Bell weights or a matrix was more likely meant for [sweep]."""
+    if isinstance(value, list) and not (key in NOISES and len(value) == 4):
+        two = ' Put those of a 0 and a 1 in quotes: "0.01, 0.03".' if key == "readout" else ""
+        raise InputError(f"{key} has a list in place of one value. Only [sweep] takes lists.{two}")
+    return _value(key, value)
+
+
 def _value(key: str, value: object) -> str:
-    if isinstance(value, list):
-        raise InputError(f"{key} has a list in place of one value. Only [sweep] takes lists.")
+    if is_list_of(key, value):
+        value = typed_text(value)
     if not isinstance(value, str | int | float):
         raise InputError(f"{key} must be a number or text in quotes, not {quoted(value)}.")
-    if key != "hardware":  # its file may lie beside the study
+    if key not in ("hardware", *NOISES):  # its file may lie beside the study
         read_settings({key: value}, SIMULATE)
-    return value if isinstance(value, Given) else str(value).strip()
+    return value if isinstance(value, Given) else typed_text(value).strip()
 
 
 def _axis(key: str, values: object) -> list[str]:

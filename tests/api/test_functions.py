@@ -57,7 +57,7 @@ def test_the_keywords_that_an_editor_sees_are_the_commands_flags(name, command, 
 
 
 def test_every_choice_that_an_editor_offers_is_taken():
-    names = {"stim": stim, "Decoder": Decoder, "Problem": Problem}
+    names = {"stim": stim, "Decoder": Decoder, "Problem": Problem, "ArrayLike": np.ndarray}
     offered = [
         (name, choice)
         for name, hint in get_type_hints(keywords.Demo, localns=names).items()

@@ -50,6 +50,11 @@ def test_a_bad_file_is_named_with_its_fault(text, told, tmp_path):
         settings_of(tmp_path, text)
 
 
+def test_weights_and_two_readouts_may_be_lists(tmp_path):
+    settings = settings_of(tmp_path, "noise = [0.1, 0.9, 0, 0]\nreadout = [0.01, 0.03]")
+    assert (settings.noise.probabilities, settings.readout) == ((0.9, 0.1, 0, 0), 0.02)
+
+
 def test_a_misspelt_preset_is_suggested():
     with pytest.raises(InputError, match="Did you mean trapped-ions"):
         simulate(hardware="traped-ion")

@@ -31,6 +31,7 @@ def said(**flags):
         ("bandwidth", "1 KB/S", "as bytes", "kbit/s"),
         ("noise", "0.99", "fidelity of 0.01", "write F=0.99."),
         ("burst_noise", "99%", "fidelity of 0.01", "write F=99%."),
+        ("readout", "5%, 0.5%", "a 0 and a 1", "mean of 0.0275"),
         ("noise", "F=0.01", "as the fidelity", "write 0.01 alone"),
     ],
 )
@@ -46,7 +47,7 @@ def test_a_doubtful_value_is_told_with_the_way_to_write_the_other(name, text, re
         ("rate", ["3000", "0.125", "1.5k", "1.500e3", "1,000,000", "1,000.125", "1MHz", "1mHz"]),
         ("frames", ["100,000", "1m", "1000.000"]),
         ("bandwidth", ["64kbps", "1Mb/s", "1MBps", "1MBIT/S", "1MB/s", "10M"]),
-        ("noise", ["0.5", "F=0.5", "1.000%", "pauli:0.9,0,0"]),
+        ("noise", ["0.5", "F=0.5", "1.000%", "pauli:0.3,0.3,0.3"]),
         ("burst_noise", ["0.75"]),
     ],
 )

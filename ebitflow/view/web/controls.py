@@ -52,16 +52,22 @@ class Controls:
             reason = "This run writes to a file (--out or --record), which a restart would replace."
         return {"codes": [*CATALOGUE, *STANDARD, *_CHAINS], "no_restart": reason}
 
-    async def obey(self, order: dict[str, str]) -> None:
-        """The action "hello" changes nothing. Values are read as the flags of the same name."""
+    async def obey(self, order: dict[str, str]) -> str:
+        """The action "hello" changes nothing. Values are read as the flags of the same name.
+
+        Returns what to tell the presenter of how they were read.
+        """
         steering, now = self._steering, clock()
+        readings: list[str] = []
 
         def value(name: str) -> Any:
-            return getattr(read_settings({name: order.get("value", "")}, [name]), name)
+            read = read_settings({name: NotAPath(order.get("value", ""))}, [name])
+            readings[:] = read.readings
+            return getattr(read, name)
 
         match action := order.get("action", ""):
             case "hello":
-                pass
+                readings += self._readings()
             case "pause" | "step" | "resume" | "burst" | "cut":
                 getattr(steering, action)(now)
             case "rate":
@@ -79,6 +85,14 @@ class Controls:
             case _:
                 raise InputError(f"There is no action {quoted(action)}.")
         self._changed.set()
+        return " ".join(readings)
+
+    def _readings(self) -> tuple[str, ...]:
+        """Those of the flags, less any of a noise that the presenter has since replaced."""
+        told = self._settings.readings
+        if self._steering.noise == self._settings.noise:
+            return told
+        return tuple(reading for reading in told if not reading.startswith("In --noise "))
 
     async def run(self, service: Service) -> None:
         """The source acts here, since a failure within a request would end only that request."""
@@ -116,6 +130,7 @@ class Controls:
             delay=steering.delay,
             fibre=0.0,
             target=target,
+            readings=self._readings(),
         )
         self._checking = True
         try:  # working out a new code's circuit can take seconds, and the stream must go on

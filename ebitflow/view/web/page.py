@@ -90,10 +90,11 @@ class Page:
         if not compare_digest(headers.get("authorization", "").encode(), token.encode()):
             return _refuse(403, "Only the presenter may steer. Open the address with the token.")
         try:
-            await self._controls.obey(await _order(request))
+            told = await self._controls.obey(await _order(request))
         except InputError as error:
             return _refuse(400, str(error))
-        return JSONResponse(self._controls.offer() | {"notice": self._http.notice})
+        notice = f"{self._http.notice} {told}".strip()
+        return JSONResponse(self._controls.offer() | {"notice": notice})
 
 
 async def _file(content: bytes, kind: str, request: Request) -> Response:

@@ -56,6 +56,7 @@ def test_only_the_presenter_on_the_page_itself_may_steer(show):
         ({"action": "noise", "value": 0.1}, "strings"),
         ({"action": "look"}, "no action 'look'"),
         ({"action": "noise", "value": "200%"}, "from 0 to 1"),
+        ({"action": "noise", "value": "mine.txt"}, "cannot come from a file"),
         ({"action": "rate", "value": "nan"}, "pairs a second"),
         ({"action": "delay", "value": "1h"}, "2 s at most"),
         ({"action": "restart", "window": "-1"}, "from 0 to 200"),
@@ -91,6 +92,13 @@ def test_a_spec_is_not_read_as_a_file_and_a_failed_restart_is_undone(show):
     assert (third["summary"]["code"], third["summary"]["window"]) == ("XXX|XZY, ZZZ|ZYX", 5)
     _, offer = show.request("/steer", '{"action": "hello"}', Authorization=show.authorization)
     assert "With --qubits 100" in json.loads(offer)["notice"]
+
+
+def test_the_presenter_is_told_of_pairs_that_were_turned(show):
+    order = json.dumps({"action": "noise", "value": "bell:0.02,0,0.98,0"})
+    _, answer = show.request("/steer", order, Authorization=show.authorization)
+    assert "A free Y" in json.loads(answer)["notice"]
+    assert show.snapshot(lambda snapshot: snapshot["settings"]["noise"] == 0.02)
 
 
 def metrics(role):
