@@ -91,7 +91,7 @@ class Sweep:
         from ebitflow.study.report import write_report
 
         for warning in approximated(results.rows):
-            _tell(warning)
+            tell(warning)
         lines = write_report(self.study, results.rows, results.runs, results.path.parent)
         return [*lines, f"Wrote {results.path} and {results.path.with_name(REPORT)}"]
 
