@@ -1,61 +1,61 @@
-"""A purification circuit from a stim file: Alice's half of one round, a qubit for each pair."""
+"""A purification circuit from a stim file: one round, as Alice's half or as both parties."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-import stim
-
-from ebitflow.protocol.circuits.protocols import MAX_GATES, code_of_circuit
+from ebitflow.protocol.algebra.pauli import MAX_WIDTH
+from ebitflow.protocol.circuits.protocols import code_of_circuit
+from ebitflow.protocol.circuits.stim_parties import alices_half
+from ebitflow.protocol.circuits.stim_steps import PAULI, Step, read_steps
 from ebitflow.protocol.codes.code import Code
-from ebitflow.protocol.errors import InputError, printable
-
-_TO_Z = {"M": "", "MX": "H", "MY": "SH"}
-_IGNORED = ("TICK", "QUBIT_COORDS", "SHIFT_COORDS")
+from ebitflow.protocol.errors import InputError
 
 
 def code_of_stim(name: str, text: str) -> Code:
-    """Paulis and signs are dropped: with Bob running the conjugate, they change no pair."""
-    try:
-        circuit = stim.Circuit("\n".join(" ".join(line.split()) for line in text.split("\n")))
-    except (ValueError, IndexError) as error:
-        raise InputError(f"This is not a stim circuit: {printable(str(error)[:200])}") from None
-    steps = []
-    for step in _steps(circuit):
-        steps.append(step)
-        if len(steps) > MAX_GATES:
-            raise InputError(f"This circuit has over {MAX_GATES:,} gates, which is the limit.")
-    if circuit.num_qubits > 99:
-        raise InputError(f"This circuit has {circuit.num_qubits:,} qubits. Number them from 0.")
-    used = {int(word) for step in steps for word in step.split()[1:3]}
-    if idle := sorted(set(range(circuit.num_qubits)) - used):
-        raise InputError(f"Nothing acts on qubit {idle[0]}. Number the pairs from 0, with no gap.")
-    return replace(code_of_circuit(name, "; ".join(steps)), detecting=True)
+    """The stage that runs this round, and keeps its output if all outcomes agree.
 
-
-def _steps(circuit: stim.Circuit) -> Iterator[str]:
-    for line in circuit:
-        if isinstance(line, stim.CircuitRepeatBlock):
-            body = list(_steps(line.body_copy()))
-            if len(body) * line.repeat_count > MAX_GATES:
-                raise InputError(f"This circuit has over {MAX_GATES:,} gates, which is the limit.")
-            yield from body * min(line.repeat_count, MAX_GATES)
-        elif line.name not in _IGNORED:
-            yield from _gates(line)
-
-
-def _gates(line: stim.CircuitInstruction) -> Iterator[str]:
-    data, targets = stim.gate_data(line.name), line.targets_copy()
-    plain = all(target.is_qubit_target for target in targets) and not line.gate_args_copy()
-    if not (plain and (data.is_unitary or line.name in _TO_Z)):
+    >>> code_of_stim("both parties", "CX 0 1 2 3; M 1 3").circuit
+    'CX 0 1 0; M 1'
+    """
+    steps = read_steps(text)
+    _require_no_reuse(steps)
+    half, notes = alices_half(steps)
+    if reset := next((step for step in half if step.name == "R"), None):
         raise InputError(
-            f"A stage cannot have `{str(line)[:60]}`. Give Alice's half of one round: Clifford "
-            "gates, and M, MX or MY on spent pairs. Noise comes from --gate-noise and --readout."
+            f"A stage cannot have the reset in `{reset.line}`: each qubit holds half of a noisy "
+            "pair from the start. Remove it, and write M for MR."
         )
-    if line.name in _TO_Z:
-        yield from (f"{gate} {t.value}" for t in targets for gate in _TO_Z[line.name] + "M")
-        return
-    whole = stim.Circuit()
-    whole.append(line)
-    for part in whole.decomposed():
-        for group in part.target_groups():
-            yield " ".join([part.name, *(str(t.value) for t in group), *"0" * (part.name == "CX")])
+    code = code_of_circuit(name, "; ".join(_written(half)))
+    return replace(code, detecting=True, notes=tuple(notes))
+
+
+def _require_no_reuse(steps: list[Step]) -> None:
+    measured: set[int] = set()
+    for step in steps:
+        if step.name not in (PAULI, "R") and (again := measured.intersection(step.qubits)):
+            raise InputError(
+                f"`{step.line}` uses qubit {min(again)} again after its measurement, and a stage "
+                "cannot do that. Give each pair a qubit of its own, and measure it last."
+            )
+        if step.name == "M":
+            measured.update(step.qubits)
+
+
+def _written(steps: list[Step]) -> list[str]:
+    """Each step as `code_of_circuit` takes it."""
+    pairs = {qubit for step in steps for qubit in step.qubits}
+    if idle := set(range(max(pairs, default=0))) - pairs:
+        raise InputError(
+            f"Nothing acts on qubit {min(idle)}. Number the pairs from 0, with no gap."
+        )
+    if len(pairs) > MAX_WIDTH:
+        raise InputError(
+            f"This round takes {len(pairs)} pairs, and the limit is {MAX_WIDTH}. Use a smaller one."
+        )
+    gates = [step for step in steps if step.name != PAULI]
+    lines = []
+    for name, qubits, _ in gates:
+        lines.append(f"CX {qubits[0]} {qubits[1]} 0" if name == "CX" else f"{name} {qubits[0]}")
+    # A pair that meets only Paulis is still an output. Two S gates, which make a Z, stand for them.
+    for qubit in sorted(pairs.difference(*(step.qubits for step in gates))):
+        lines += [f"S {qubit}"] * 2
+    return lines
