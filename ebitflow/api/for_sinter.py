@@ -10,6 +10,7 @@ import stim
 from numpy.typing import NDArray
 
 from ebitflow.offline.error_models import ModelPosterior
+from ebitflow.protocol.circuits.stim_text import safe_for_stim
 
 
 class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
@@ -25,11 +26,11 @@ class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
         obs_predictions_b8_out_path: Path,
         **_: object,
     ) -> None:
-        dem = stim.DetectorErrorModel.from_file(dem_path)
+        dem = stim.DetectorErrorModel(safe_for_stim(dem_path.read_text("utf-8", "replace")))
+        decoder = self.compile_decoder_for_dem(dem=dem)  # first, since it checks the model's size
         size = -(-dem.num_detectors // 8)
         with dets_b8_in_path.open("rb") as file:
             events = np.frombuffer(file.read(num_shots * size), np.uint8).reshape(num_shots, size)
-        decoder = self.compile_decoder_for_dem(dem=dem)
         flips = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
         obs_predictions_b8_out_path.write_bytes(flips.tobytes())
 

@@ -20,6 +20,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ebitflow.bob.decoders.fault_trellis import MAX_BITS
 from ebitflow.bob.decoders.posterior import MAX_BYTES
+from ebitflow.protocol.circuits.stim_text import MAX_NESTING
 from ebitflow.protocol.compiled import kernel
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import Frames
@@ -27,6 +28,10 @@ from ebitflow.protocol.frames import Frames
 if TYPE_CHECKING:
     import stim
 
+MAX_UNROLLED = 10_000_000
+"""Instructions and their targets in a model, once its repeat blocks are written out."""
+MAX_DETECTORS = 1_000_000
+"""And as many observables."""
 _LANES = 32
 """Shots that are decoded side by side, so that the innermost loop is a vector's."""
 States = NDArray[np.float64]
@@ -54,18 +59,16 @@ class ModelPosterior:
     """Exact, given that the model's errors are independent."""
 
     def __init__(self, model: stim.DetectorErrorModel) -> None:
+        _require_small(model)
         self.detectors, self.observables = model.num_detectors, model.num_observables
         errors, pairs = _errors(model), -(-self.observables // 2)
         seen = [error for error in errors if error.detectors]
+        # Ordering the detectors takes memory in the square of the most that one error flips.
+        _require_narrow(max((len(error.detectors) for error in seen), default=0))
         steps = min(
             (_steps(seen, rank) for rank in _ranks(seen, self.detectors)), key=lambda s: s.bits
         )
-        if steps.bits > MAX_BITS:
-            raise InputError(
-                f"This error model is too wide for ebitflow's decoder: {steps.bits} of its "
-                f"detectors would be open at once, and the limit is {MAX_BITS}. Use a smaller "
-                "code, or another decoder for this circuit."
-            )
+        _require_narrow(steps.bits)
         self._lanes = min(_LANES, MAX_BYTES // ((pairs + 5) * 8 << steps.bits))
         if not self._lanes:
             raise InputError(
@@ -76,6 +79,12 @@ class ModelPosterior:
         for step, error in enumerate(steps.errors):
             for pair, flip in _by_pair(error).items():
                 flipped[pair][step] = flip
+        if sum(max(flips) - min(flips) for flips in flipped.values()) > MAX_UNROLLED:
+            raise InputError(
+                f"The {self.observables:,} observables of this error model are each flipped "
+                f"across so much of it that they need over {MAX_UNROLLED:,} steps a shot, which is "
+                "the limit. Use a shorter circuit, or fewer observables."
+            )
         spans, carried = [], list[int]()
         for pair, flips in flipped.items():  # in order of their first steps
             first, stop = min(flips), max(flips) + 1
@@ -111,6 +120,48 @@ class ModelPosterior:
         likeliest = self.chances(events).argmax(axis=2).astype(np.uint8)
         bits = np.unpackbits(likeliest[:, :, None], axis=2, count=2, bitorder="little")
         return bits.reshape(len(events), 2 * len(self._unseen))[:, : self.observables]
+
+
+def _require_small(model: stim.DetectorErrorModel) -> None:
+    if _unrolled_size(model) > MAX_UNROLLED:
+        raise InputError(
+            "With its repeat blocks written out, this error model has over "
+            f"{MAX_UNROLLED:,} instructions and targets, which is the limit. Use a shorter circuit."
+        )
+    for what, count in (("detectors", model.num_detectors), ("observables", model.num_observables)):
+        if count > MAX_DETECTORS:
+            raise InputError(
+                f"This error model has {count:,} {what}, and the limit is {MAX_DETECTORS:,}. "
+                "Number them from 0, or use a shorter circuit."
+            )
+
+
+def _unrolled_size(model: stim.DetectorErrorModel, depth: int = 0) -> int:
+    """Its instructions and targets, counted without writing out a repeat block."""
+    if depth > MAX_NESTING:
+        raise InputError(
+            f"This error model's repeat blocks are nested more than {MAX_NESTING} deep, which is "
+            "the limit. Use fewer, with larger counts."
+        )
+    size = 0
+    for line in model:
+        if line.type == "repeat":
+            size += line.repeat_count * (1 + _unrolled_size(line.body_copy(), depth + 1))
+        elif line.type == "shift_detectors":
+            # Each detector that it skips counts, so that stim's own count of them cannot overflow.
+            size += 1 + line.targets_copy()[0]
+        else:
+            size += 1 + len(line.targets_copy())
+    return size
+
+
+def _require_narrow(open_detectors: int) -> None:
+    if open_detectors > MAX_BITS:
+        raise InputError(
+            f"This error model is too wide for ebitflow's decoder: {open_detectors} of its "
+            f"detectors would be open at once, and the limit is {MAX_BITS}. Use a smaller "
+            "code, or another decoder for this circuit."
+        )
 
 
 def _errors(model: stim.DetectorErrorModel) -> list[_Error]:
