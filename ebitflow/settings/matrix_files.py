@@ -161,7 +161,11 @@ def _market(text: str) -> Matrix:
             raise ValueError(f"{entry[:40]} is no entry of a {layout} {kind} matrix")
     banner = f"%%MatrixMarket matrix {layout} {'real' if 'integer' in kind else kind} {symmetry}"
     array: Any = mmread(io.BytesIO("\n".join([banner, size, *entries, ""]).encode("ascii")))
-    return _binary(array.toarray() if layout == "coordinate" else array)
+    array = array.toarray() if layout == "coordinate" else array
+    # QDistRnd writes -1 so that one file serves for any prime field. Over GF(2) it is 1.
+    for part in (array.real, array.imag) if kind == "complex" else (array,):
+        part[part == -1] = 1
+    return _binary(array)
 
 
 def _alist(lines: list[list[int]]) -> Matrix:

@@ -86,7 +86,8 @@ def _spec(text: str) -> Spec:
         return Spec(_both(*(_checks(scanner, side, notes) for side in (rows, *phases))), notes)
     rows = marks.resolved(rows, notes)
     if form in ("zx", "xz"):
-        return Spec(_read(scanner, rows, lambda row: _halves(row, form)), notes)
+        generators = _read(scanner, rows, lambda row: _halves(row, form))
+        return Spec(generators, notes + _if_interleaved(generators, form))
     if form:
         return Spec(_quaternary(scanner, rows, form == "f4", notes), notes)
     if any(row.sees(r"[+-]?\s*+[IXYZ]_?\{?\d") for row in rows):
@@ -183,6 +184,27 @@ def _halves(row: Scanner, order: str) -> list[PauliSequence]:
         )
     z, x = halves if order == "zx" else halves[::-1]
     return [PauliSequence.from_polynomials(z, x)]
+
+
+def _if_interleaved(rows: list[PauliSequence], order: str) -> list[str]:
+    """A note, if the bits commute only when each qubit's two columns are taken side by side."""
+    if any(row.degree for row in rows) or commute(rows):
+        return []
+    others = []
+    for row in rows:
+        columns = row.z + row.x if order == "zx" else row.x + row.z
+        first, second = columns[::2], columns[1::2]
+        z, x = (first, second) if order == "zx" else (second, first)
+        others.append(PauliSequence.from_polynomials(z, x))
+    if not commute(others):
+        return []
+    a, b = order[0], order[1]
+    return [
+        f"Each row is read as two halves, {a.upper()} and then {b.upper()}, and so the rows do not "
+        f"commute. They do if the columns alternate, {a}1 {b}1 {a}2 {b}2 and so on, as in "
+        "QDistRnd's pair=1 layout. If that is what they are, give the code as "
+        f"'{', '.join(row.text() for row in others if row)}'."
+    ]
 
 
 def _check(row: Scanner, quaternary: bool) -> list[Quaternary]:

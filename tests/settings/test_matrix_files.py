@@ -126,11 +126,35 @@ def csr(**changes):
     return saved(np.savez, **parts | changes)
 
 
+@pytest.mark.parametrize("layout", [np.array, sparse.coo_array])
+def test_an_entry_of_minus_one_is_one_as_in_qdistrnd(layout):
+    mmwrite("complex.mtx", layout(np.array([[1, -1, 1, 1], [1j, -1j, 1j, -1j]])))
+    mmwrite("integer.mtx", layout(np.array([[1, -1, 1, -1]])))
+    mmwrite("both.mtx", layout(np.array([[-1 - 1j, 1 - 1j]])))
+    assert texts("xz: complex.mtx") == ["XXXX", "ZZZZ"]
+    assert texts("css: integer.mtx") == ["ZZZZ", "XXXX"]
+    assert texts("xz: both.mtx") == ["YY"]
+
+
+@pytest.mark.parametrize(("label", "halves"), [("xz", (X, Z)), ("zx", (Z, X))])
+def test_columns_that_alternate_get_a_note_with_the_code_that_was_meant(label, halves):
+    mmwrite("alternating.mtx", sparse.coo_array(np.stack(halves, axis=2).reshape(4, 10)))
+    mmwrite("halves.mtx", sparse.coo_array(np.hstack(halves)))
+    (note,) = load_code(f"{label}: alternating.mtx").notes
+    assert "pair=1" in note
+    assert note.endswith(f"'{', '.join(FIVE)}'.")
+    assert not load_code(f"{label}: halves.mtx").notes
+
+
+def test_rows_that_commute_in_neither_layout_get_no_such_note():
+    assert not load_code("xz: 100|000; 010|100").notes
+
+
 BAD = [
     (BANNER + "1000000000 1000000000 1\n1 1 1", "limit is 64 rows"),
     (BANNER + "1 4 99999999999\n1 1 1", "declares 99999999999"),
     (BANNER + "1 4 1\n1 1 0.5", "holds 0.5"),
-    (BANNER + "1 4 1\n1 1 -1", "holds -1"),
+    (BANNER + "1 4 1\n1 1 -2", "holds -2"),
     (BANNER + "1 4 2\n1 1 1\n1 1 1", "holds 2"),
     (BANNER + "1 4 1\n1 1 1 1", "no entry"),
     (BANNER + "1 4 1\n1 0 1", "not a sound"),
