@@ -7,11 +7,13 @@ import os
 import socket
 import sys
 from ipaddress import ip_address
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ebitflow.protocol.errors import InputError, RunError, quoted
 
 LOOPBACK = "127.0.0.1"
+NO_INTERFACE = "a link-local address needs this machine's interface after a %, as in [fe80::1%eth0]"
+UNKNOWN_INTERFACE = "a % must come between a link-local address and an interface of this machine"
 _AUTHENTIC = (
     "distillation needs an authentic channel. "
     "Add --tls DIR (make it with: ebitflow keys DIR), or --insecure."
@@ -54,6 +56,12 @@ def is_loopback(ip: str) -> bool:
     return ip_address(ip.partition("%")[0]).is_loopback
 
 
+def lacks_interface(place: tuple[Any, ...]) -> bool:
+    """Whether a socket's address is link-local IPv6, and does not say on which link."""
+    host, _port, *ipv6 = place
+    return bool(ipv6) and ip_address(host).is_link_local and not ipv6[-1]
+
+
 def listen(address: Address, anywhere: bool, why: str = _AUTHENTIC) -> socket.socket:
     """A non-blocking listener. Unless it may be `anywhere`, only loopback is allowed."""
     try:
@@ -64,6 +72,8 @@ def listen(address: Address, anywhere: bool, why: str = _AUTHENTIC) -> socket.so
                 f"Cannot look up the host {quoted(address.host)} just now ({error.strerror}). "
                 "Check its spelling, or start again once the network is up."
             ) from None
+        if "%" in address.host:
+            raise InputError(f"Cannot listen on {address}: {UNKNOWN_INTERFACE}.") from None
         raise InputError(
             f"Cannot find the host {quoted(address.host)} ({error.strerror}). Check its spelling."
         ) from None
@@ -83,6 +93,8 @@ def listen(address: Address, anywhere: bool, why: str = _AUTHENTIC) -> socket.so
                 f"Cannot listen on {address}: this machine does not have that address just now. "
                 "Use an address of this machine, or start again once its network is up."
             ) from None
+        if lacks_interface(place):
+            raise InputError(f"Cannot listen on {address}: {NO_INTERFACE}.") from None
         raise InputError(
             f"Cannot listen on {address}: {socket_fault(error.errno or 0)}. "
             "Use an address of this machine, and a port above 1023."
@@ -101,4 +113,6 @@ def socket_fault(code: int) -> str:
 
 
 def bound(listener: socket.socket) -> Address:
-    return Address(*listener.getsockname()[:2])
+    """Where it listens. A link-local address has the number of its interface after a %."""
+    host, port, *ipv6 = listener.getsockname()
+    return Address(f"{host}%{ipv6[-1]}" if ipv6 and ipv6[-1] else host, port)

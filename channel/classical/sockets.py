@@ -9,7 +9,13 @@ from typing import Any
 import anyio
 
 from ebitflow.channel.classical import tls
-from ebitflow.channel.classical.address import Address, socket_fault
+from ebitflow.channel.classical.address import (
+    NO_INTERFACE,
+    UNKNOWN_INTERFACE,
+    Address,
+    lacks_interface,
+    socket_fault,
+)
 from ebitflow.channel.classical.connections import Wire
 from ebitflow.protocol.errors import RunError, quoted
 from ebitflow.protocol.wire.framing import MAX_HELLO, encode
@@ -76,13 +82,13 @@ async def connect(address: Address) -> socket.socket:
             answered.append(await _call(family, place))
             attempts.cancel_scope.cancel()
         except OSError as error:
-            failures.append(error)
+            failures.append(OSError(error.errno, NO_INTERFACE) if lacks_interface(place) else error)
             failed.set()
 
-    places = await anyio.getaddrinfo(*address, type=socket.SOCK_STREAM)
+    places = await _look_up(address)
     try:
         async with anyio.create_task_group() as attempts:
-            for family, _, _, _, place in sorted(places, key=lambda place: place[0]):
+            for family, place in places:
                 attempts.start_soon(attempt, family, place, failed := anyio.Event())
                 with anyio.move_on_after(_HEAD_START):
                     await failed.wait()
@@ -92,6 +98,23 @@ async def connect(address: Address) -> socket.socket:
     finally:
         for spare in answered:
             spare.close()
+
+
+async def _look_up(address: Address) -> list[tuple[int, tuple[Any, ...]]]:
+    """Each family and address of the host as a socket takes them, with IPv4 first."""
+    try:
+        found = await anyio.getaddrinfo(*address, type=socket.SOCK_STREAM)
+    except socket.gaierror as error:
+        if "%" in address.host:
+            raise OSError(error.errno, UNKNOWN_INTERFACE) from None
+        raise
+    places: list[tuple[int, tuple[Any, ...]]] = []
+    for family, _, _, _, (host, port) in sorted(found, key=lambda entry: entry[0]):
+        # anyio writes the interface's number into the host, where a socket would ignore it.
+        ip, _, interface = host.partition("%")
+        ipv6 = family == socket.AF_INET6
+        places.append((family, (ip, port, 0, int(interface or 0)) if ipv6 else (ip, port)))
+    return places
 
 
 async def _call(family: int, place: tuple[Any, ...]) -> socket.socket:
