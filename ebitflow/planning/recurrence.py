@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ebitflow.planning.options import ROTATIONS, Chain, Judge, Option, rotated
 from ebitflow.protocol.circuits.protocols import standard
-from ebitflow.protocol.codes.chain import MAX_STAGES, Stage
+from ebitflow.protocol.codes.chain import MAX_PLANNED_STAGES, Stage
 
 PROTOCOLS = standard("dejmps"), standard("double-selection")
 """BBPSSW is left out: it is DEJMPS after a twirl, which only adds entropy."""
@@ -33,7 +33,7 @@ def recurrences(judge: Judge) -> tuple[list[Chain], list[Option]]:
     target, nests = judge.request.settings.target, [Chain()]
     starts: list[Chain] = []
     options: list[Option] = []
-    for _ in range(MAX_STAGES):
+    for _ in range(MAX_PLANNED_STAGES):
         kinds = defaultdict[tuple[str, ...], dict[object, _Nest]](dict)
         for nest in (longer for chain in nests for longer in _longer(judge, chain)):
             # Rotations that only rename the errors are one choice.

@@ -11,7 +11,7 @@ from ebitflow.offline.stage_risks import effort
 from ebitflow.planning.options import Chain, Judge, Option, discount
 from ebitflow.planning.recurrence import PROTOCOLS
 from ebitflow.protocol.codes.catalogue import CATALOGUE
-from ebitflow.protocol.codes.chain import MAX_STAGES, Stage
+from ebitflow.protocol.codes.chain import MAX_PLANNED_STAGES, Stage
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.codes.constructions import construct
 from ebitflow.protocol.noise import Noise
@@ -149,7 +149,7 @@ class Search:
         local, stage = self._request.hardware.local, Stage(code, self._request.settings.target)
         for start in self._starts:
             windowed = any(each.memory for each in start.chain.codes)
-            if start.share * rate <= bar or len(start.chain.stages) == MAX_STAGES:
+            if start.share * rate <= bar or len(start.chain.stages) == MAX_PLANNED_STAGES:
                 continue
             if start.chain.window != window if windowed else window is not None and not code.memory:
                 continue

@@ -36,8 +36,8 @@ def load_chain(text: str, construction: str = "auto", target: float = 0.0) -> li
     [('dejmps', 0.0), ('forney', 0.001)]
     """
     parts, rotation = split_chain(text), ""
-    if len(parts) > 2 * MAX_STAGES or sum(not _ROTATION.match(p) for p, _ in parts) > MAX_STAGES:
-        raise InputError(f"A chain may have {MAX_STAGES} stages at most. Use fewer.")
+    if (count := sum(not _ROTATION.match(part) for part, _ in parts)) > MAX_STAGES:
+        raise InputError(f"A chain may have {MAX_STAGES} stages at most, not {count:,}. Use fewer.")
     stages: list[Stage] = []
     for part, own in parts:
         if not part and len(parts) > 1:

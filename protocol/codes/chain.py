@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from ebitflow.protocol.codes.code import Code
 
-MAX_STAGES = 8
+MAX_STAGES = 16
+MAX_PLANNED_STAGES = 8
+"""The longest chain that `plan` tries."""
 MAX_INTERLEAVED = 1 << 20
 """Pairs that wait in one interleaver."""
 

@@ -83,6 +83,16 @@ def test_a_rotation_exchanges_the_errors():
     assert_matches(summary, weights[0], share)
 
 
+def test_ten_rounds_of_bbpssw_follow_its_recurrence():
+    fidelity, share = 0.8, 1.0
+    for _ in range(10):
+        each = (1 - fidelity) / 3
+        agree = (fidelity + each) ** 2 + (2 * each) ** 2
+        fidelity, share = (fidelity**2 + each**2) / agree, share * agree / 2
+    summary = simulate(code=" then ".join(["bbpssw"] * 10), noise="F=0.8", frames=FRAMES)
+    assert_matches(summary, fidelity, share)
+
+
 def test_a_stim_file_is_a_stage(tmp_path):
     (path := tmp_path / "mine.stim").write_text("SQRT_X 0 1\nCX 0 1\nM 1\n")
     weights, share = dejmps(*BIASED)
@@ -110,6 +120,7 @@ def test_the_secret_yield_is_one_less_the_entropy():
     ("flags", "complaint"),
     [
         ({"code": "dejmps then forney", "target": 1e-6, "gate_noise": 1e-3}, "in stage 2, forney"),
+        ({"code": " then ".join(["bbpssw"] * 17)}, "16 stages at most, not 17"),
         ({"code": "dejmps then half-d5-assisted"}, "--catalyst ideal"),
         ({"code": "dejmps then forney", "record": "unused"}, "--record is for"),
         ({"code": "forney then forney", "qubits": 30}, "this chain and window hold"),
