@@ -142,7 +142,9 @@ def _market(text: str) -> Matrix:
         "GF(2^1)",
     ):
         raise InputError(f"This matrix is over {quoted(field[1])}. Give one over GF(2).")
-    _, _, layout, kind, symmetry = banner.lower().split()
+    if len(words := banner.lower().split()) != 5:
+        raise ValueError("its first line must be like %%MatrixMarket matrix array real general")
+    _, _, layout, kind, symmetry = words
     if kind not in _VALUES:
         raise ValueError(f"its type is {kind}, and not one of {', '.join(_VALUES)}")
     size, *entries = (line for line in rest if line and not line.startswith("%"))

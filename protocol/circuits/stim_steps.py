@@ -105,7 +105,9 @@ def _parts(line: stim.CircuitInstruction) -> Iterator[tuple[str, tuple[int, ...]
         for group in line.target_groups():
             yield from _decomposed(_rotation(_product(group)))
     else:
-        yield from _decomposed(stim.Circuit(f"{line}\n"))
+        plain = stim.Circuit()  # without the ! of an outcome, on which stim's own MR stumbles
+        plain.append(line.name, [target.value for target in line.targets_copy()])
+        yield from _decomposed(plain)
 
 
 def _decomposed(circuit: stim.Circuit) -> Iterator[tuple[str, tuple[int, ...]]]:

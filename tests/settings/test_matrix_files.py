@@ -154,6 +154,7 @@ BAD = [
     (BANNER + "1000000000 1000000000 1\n1 1 1", "limit is 64 rows"),
     (BANNER + "1 4 99999999999\n1 1 1", "declares 99999999999"),
     (BANNER + "1 4 1\n1 1 0.5", "holds 0.5"),
+    (BANNER.strip() + " code\n1 4 1\n1 1 1", "its first line must"),
     (BANNER + "1 4 1\n1 1 -2", "holds -2"),
     (BANNER + "1 4 2\n1 1 1\n1 1 1", "holds 2"),
     (BANNER + "1 4 1\n1 1 1 1", "no entry"),
