@@ -11,6 +11,8 @@ MAX_PLANNED_STAGES = 8
 """The longest chain that `plan` tries."""
 MAX_INTERLEAVED = 1 << 20
 """Pairs that wait in one interleaver."""
+_LEAST_SPAN = 6
+"""Frames, for a convolutional code. This is measured: with fewer, forney's risks are too low."""
 
 
 class Stage(NamedTuple):
@@ -60,11 +62,9 @@ def interleavers(codes: Sequence[Code], frames: Sequence[int]) -> list[Interleav
     """For each stage after the first. One failure of a stage can cover so many of its `frames`.
 
     Pairs that can fail together must not meet in one failure of the next stage, or of any later
-    one. Nor may a third pair share checks with both, since the decoder weighs such pairs together
-    however short its lightest failures are. A later stage is taken to keep at least half of its
-    outputs.
+    one. A later stage is taken to keep at least half of its outputs.
     """
-    frames = [max(span, 2 * code.memory + 1) for code, span in zip(codes, frames, strict=True)]
+    frames = [max(span, _least_span(code)) for code, span in zip(codes, frames, strict=True)]
     result, later = [], 0
     for stage in range(len(codes) - 1, 0, -1):
         code = codes[stage]
@@ -72,3 +72,11 @@ def interleavers(codes: Sequence[Code], frames: Sequence[int]) -> list[Interleav
         result.append(Interleaver.parting(codes[stage - 1].outputs * frames[stage - 1], far))
         later = far + result[-1].reach
     return result[::-1]
+
+
+def _least_span(code: Code) -> int:
+    """The frames that a decoder weighs together, however short the code's lightest failures are.
+
+    Two generators that overlap in one frame cover `2 * memory + 1`.
+    """
+    return max(2 * code.memory + 1, _LEAST_SPAN) if code.memory else 1

@@ -172,7 +172,7 @@ def test_a_target_that_few_pairs_meet_is_barely_in_reach(code, where):
 
 
 def test_risks_too_small_to_compute_are_not_shown_as_zero():
-    s = simulate(code=" then ".join(["forney"] * 4), frames=100_000)
+    s = simulate(code=" then ".join(["forney"] * 4), frames=200_000)
     assert warns(s, "too small to compute")
     assert "0.00e+00" not in report(s)
     assert "Expected   below" in report(s)

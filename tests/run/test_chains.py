@@ -103,11 +103,19 @@ def test_the_last_stages_risks_are_true(flags):
     assert found.miss is None
 
 
-def test_pairs_that_fail_together_meet_in_no_check_of_a_code_with_short_failures():
-    """The lightest failures of six-to-four lie in one frame, and its checks cover three."""
-    s = simulate(code="XXXX, ZZZZ@0.3 then six-to-four", noise=0.1, target=0.03, frames=400_000)
+@pytest.mark.parametrize(
+    ("code", "noise", "target"),
+    [
+        ("XXXX, ZZZZ@0.3 then six-to-four", 0.1, 0.03),
+        ("XXXX, ZZZZ@0.3 then forney", 0.1, 0.1),
+        ("forney then forney", 0.07, 0.1),
+    ],
+)
+def test_risks_are_true_with_codes_whose_lightest_failures_are_short(code, noise, target):
+    """Those of six-to-four lie in one frame, and those of forney in three."""
+    s = simulate(code=code, noise=noise, target=target, frames=1_000_000)
     assert s["warnings"] == []
-    assert s["infidelity"] == pytest.approx(s["expected_infidelity"], rel=0.3)
+    assert s["infidelity"] == pytest.approx(s["expected_infidelity"], rel=0.2)
 
 
 def test_with_no_interleaving_they_would_not_be(monkeypatch):
