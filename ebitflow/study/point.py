@@ -31,6 +31,7 @@ from ebitflow.settings.chains import load_chain, split_chain
 from ebitflow.settings.flags import FLAGS, SIMULATE, Settings, read_settings
 from ebitflow.settings.hardware_files import preset_name
 from ebitflow.settings.loading import inlined, read_text
+from ebitflow.study import MAX_POINTS
 
 _LATER = ("hardware", "gate_noise", "gate_time", "readout_time", "target", "erased", "envelope")
 """Flags that results.csv 1 began without. Left at their defaults, they keep a point's name."""
@@ -80,10 +81,19 @@ class Point:
         return all(stage.code.name in STANDARD for stage in _stages_of(self.settings))
 
 
-@lru_cache(maxsize=1024)
 def _chain(settings: Settings) -> list[Terms]:
-    """A chain's terms come from a forecast, which takes a moment."""
-    return chain_of(settings, hardware_of(settings), _stages_of(settings))
+    """The terms of each stage, which do not depend on the seed.
+
+    They are copies, since terms hold on to the large tables that are worked out from them.
+    """
+    return [replace(terms) for terms in _forecast_chain(replace(settings, seed=0))]
+
+
+@lru_cache(maxsize=MAX_POINTS)
+def _forecast_chain(settings: Settings) -> list[Terms]:
+    """A chain's terms come from a forecast, which is slow enough to do only once for a point."""
+    chain = chain_of(settings, hardware_of(settings), _stages_of(settings))
+    return [replace(terms) for terms in chain]
 
 
 def _stages_of(settings: Settings) -> list[Stage]:

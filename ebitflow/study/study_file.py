@@ -21,12 +21,12 @@ from ebitflow.settings.remarks import idle
 from ebitflow.settings.toml_text import parse_toml
 from ebitflow.settings.typed_text import flag_name, is_list_of, typed_text
 from ebitflow.settings.units import whole
+from ebitflow.study import MAX_POINTS
 from ebitflow.study.objective import MEASURES, Objective
 from ebitflow.study.point import Point, Reader, check, out_of_reach
 from ebitflow.study.progress import counted
 
 VERSION = 1
-MAX_POINTS = 10_000
 _MAX_TOLD = 6
 _NO_FILE = Path("study")
 _TABLES = ("fixed", "sweep", "stop", "aim")

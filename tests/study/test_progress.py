@@ -1,7 +1,7 @@
 from contextlib import nullcontext
 from itertools import count
 
-from ebitflow.study import progress, sweep
+from ebitflow.study import point, progress, sweep
 from ebitflow.study.study_file import read_study
 from tests.study.studies import SMALL, study_of
 
@@ -36,3 +36,17 @@ def test_points_that_fill_the_workers_do_not_wait_for_the_baselines(tmp_path, mo
     with sweep.open_sweep(study_of(tmp_path), tmp_path, workers=2, scheduler=None) as job:
         job.run()
     assert done_by_then == [4]
+
+
+def test_a_chain_is_forecast_once_for_all_seeds_and_checks(tmp_path, monkeypatch):
+    forecasts = []
+
+    def chain_of(settings, *others, usual=point.chain_of):
+        forecasts.append(settings.window)
+        return usual(settings, *others)
+
+    monkeypatch.setattr(point, "chain_of", chain_of)
+    point._forecast_chain.cache_clear()
+    fixed = "[fixed]\ncode = 'dejmps then forney'\ntarget = 0.01\nframes = 5000\n"
+    study = study_of(tmp_path, fixed + "[sweep]\nseed = [1, 2, 3]\nwindow = [2, 4]")
+    assert (len(study.points), forecasts) == (6, [2, 4])
