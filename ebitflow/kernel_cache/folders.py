@@ -27,7 +27,7 @@ def usual_places() -> Iterator[Path]:
         if (usual := platformdirs.user_cache_path("ebitflow", appauthor=False)).is_absolute():
             yield usual
     with suppress(OSError):  # a system with no temporary folder
-        user = 0 if sys.platform == "win32" else os.geteuid()
+        user = os.geteuid() if hasattr(os, "geteuid") else 0
         yield Path(tempfile.gettempdir(), f"ebitflow-kernels-{user}")
 
 
