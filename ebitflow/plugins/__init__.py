@@ -1,1 +1,1 @@
-"""Decoders by name, and the guard on other people's. It may import the roles' folders."""
+"""Decoders and devices by name, and the guards on them. It may import the roles' folders."""

@@ -1,4 +1,4 @@
-"""A decoder that is given as an object, such as a class defined in a notebook."""
+"""A decoder or a device that is given as an object, such as a class defined in a notebook."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import cloudpickle
 
+from ebitflow.plugins.kinds import DECODER, Kind
 from ebitflow.plugins.tracebacks import own_traceback
 from ebitflow.protocol.errors import InputError, quoted
 
@@ -26,16 +27,24 @@ class Given(str):
     """
 
     _pickled: tuple[str, bytes]
+    _kind: Kind
 
     @classmethod
-    def of(cls, build: object, suffix: str = "") -> Self:
+    def of(cls, build: object, suffix: str = "", kind: Kind = DECODER) -> Self:
+        """For a class or a function. `suffix` tells it from others of the same name."""
         if not callable(build):
             raise InputError(
-                f"The decoder is a {type(build).__name__}, which cannot be called. Give a name, or "
-                "a class or function that takes a problem and returns a decoder."
+                f"The {kind.noun} is a {type(build).__name__}, which cannot be called. Give a "
+                f"name, or {kind.maker}."
             )
+        return cls.holding(build, suffix, kind)
+
+    @classmethod
+    def holding(cls, build: object, suffix: str, kind: Kind) -> Self:
+        """For any object, whether or not it can be called."""
         given = cls(_name(build) + suffix)
         given.__dict__["build"] = build
+        given._kind = kind
         return given
 
     def __str__(self) -> str:
@@ -45,14 +54,14 @@ class Given(str):
         if not hasattr(self, "_pickled"):
             with self._sending():
                 self._pickled = _PYTHON, cloudpickle.dumps(self.build)
-        return Given, (self[:],), {"_pickled": self._pickled}
+        return Given, (self[:],), {"_pickled": self._pickled, "_kind": self._kind}
 
     @cached_property
     def build(self) -> Any:
         python, data = self._pickled
         if python != _PYTHON:  # its bytecode would crash this one
             raise InputError(
-                f"The decoder {quoted(self)} was defined under Python {python}, and this process "
+                f"{self._subject} was defined under Python {python}, and this process "
                 f"runs {_PYTHON}. Use the same version, or name it as file.py:callable."
             )
         if str(Path.cwd()) not in sys.path:  # a notebook imports from its own folder
@@ -61,8 +70,7 @@ class Given(str):
             return pickle.loads(data)
         except Exception as error:
             raise InputError(
-                f"The decoder {quoted(self)} cannot be rebuilt in another process:\n"
-                + own_traceback(error)
+                f"{self._subject} cannot be rebuilt in another process:\n" + own_traceback(error)
             ) from None
 
     def fingerprint(self) -> str:
@@ -73,14 +81,19 @@ class Given(str):
             cloudpickle.dumps(self.build)  # refused now, and not when the workers have started
             return fingerprint(self.build)
 
+    @property
+    def _subject(self) -> str:
+        return f"The {self._kind.noun} {quoted(self)}"
+
     @contextmanager
     def _sending(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:
             raise InputError(
-                f"The decoder {quoted(self)} cannot be sent to another process: {error}. Make "
-                "such things inside the decoder, or use simulate, which runs it in this one."
+                f"{self._subject} cannot be sent to another process: {error}. Make "
+                f"such things inside the {self._kind.noun}, or use simulate, which runs it in "
+                "this one."
             ) from None
 
 

@@ -1,4 +1,4 @@
-"""Finding a decoder by name: built in, `module:callable`, or an entry point."""
+"""Finding a decoder or a device by name: built in, `module:callable`, or an entry point."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from ebitflow.plugins.given import Given
+from ebitflow.plugins.kinds import DECODER, Kind
 from ebitflow.plugins.tracebacks import own_traceback
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.startup import settle
@@ -43,20 +44,27 @@ def load_decoder(name: str) -> Build:
 
 def find_decoder(name: str) -> Build:
     """The callable that `name` stands for, unguarded."""
+    if not isinstance(name, Given):
+        name = BUILT_IN.get(name.strip().lower(), name.strip())
+        if ":" not in name:
+            name = _entry_point(name)
+    build: Build = find_own(name, DECODER)
+    return build
+
+
+def find_own(name: str, kind: Kind) -> Any:
+    """What `module:callable` or `file.py:callable` names, or the object that was given."""
     if isinstance(name, Given):
         settle()
-        return name.build  # type: ignore[no-any-return]
-    target = BUILT_IN.get(name.strip().lower(), name.strip())
-    if ":" not in target:
-        target = _entry_point(target)
-    if target not in BUILT_IN.values():
+        return name.build
+    if name not in BUILT_IN.values():
         settle()
-    where, _, attribute = (part.strip() for part in target.rpartition(":"))
+    where, _, attribute = (part.strip() for part in name.rpartition(":"))
     if not where or not attribute:
         raise InputError(
-            f"Write the decoder {quoted(name)} as module:callable or file.py:callable."
+            f"Write the {kind.noun} {quoted(name)} as module:callable or file.py:callable."
         )
-    module = _module(where)
+    module = _module(where, kind)
     try:
         build: Any = reduce(getattr, attribute.split("."), module)
     except AttributeError:
@@ -69,10 +77,10 @@ def find_decoder(name: str) -> Build:
         raise InputError(f"{quoted(where)} has no {quoted(attribute)}.{offer}") from None
     if not callable(build):
         raise InputError(
-            f"The decoder {quoted(name)} is a {type(build).__name__}, which cannot be called. "
-            "Name a class or function that takes a problem and returns a decoder."
+            f"The {kind.noun} {quoted(name)} is a {type(build).__name__}, which cannot be called. "
+            f"Name {kind.maker}."
         )
-    return build  # type: ignore[no-any-return]
+    return build
 
 
 def _entry_point(name: str) -> str:
@@ -90,12 +98,12 @@ def _entry_point(name: str) -> str:
     )
 
 
-def _module(where: str) -> ModuleType:
+def _module(where: str, kind: Kind) -> ModuleType:
     """A file's folder, or else the current one, joins the path last, so it shadows nothing."""
     is_path = where.endswith(".py") or "/" in where or "\\" in where
     path = Path(where if where.endswith(".py") else f"{where}.py").expanduser()
     if is_path and not path.is_file():
-        raise InputError(f"There is no file {quoted(path, 200)} to load a decoder from.")
+        raise InputError(f"There is no file {quoted(path, 200)} to load a {kind.noun} from.")
     if not where.startswith("ebitflow."):
         folder = str(path.resolve().parent if is_path else Path.cwd())
         if folder not in sys.path:
