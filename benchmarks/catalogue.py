@@ -7,10 +7,10 @@ misses its mark. The infidelities are seeded, so only the speeds vary from run t
 import sys
 from time import process_time
 
-from ebitflow.offline.measure import measure
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.catalogue import CATALOGUE
 from ebitflow.protocol.noise import Noise
+from ebitflow.scoring.measure import measure
 
 LOW, HIGH = Noise.depolarizing(0.003), Noise.depolarizing(0.01)
 FAILURES = 200

@@ -39,7 +39,7 @@ AS_ACCURATE = 1.25
 MEASURE = """
 import sys
 from ebitflow.settings.loading import load_code
-from ebitflow.offline.measure import measure
+from ebitflow.scoring.measure import measure
 from ebitflow.protocol.noise import Noise
 measure(load_code("third-d8"), Noise.depolarizing(0.01), int(sys.argv[1]), window=100)
 """

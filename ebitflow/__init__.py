@@ -125,7 +125,7 @@ def describe(code: keywords.Code, **flags: Unpack[keywords.Describe]) -> dict[st
     from warnings import warn
 
     from ebitflow.api.values import settings_of, spec_of
-    from ebitflow.offline import datasheet
+    from ebitflow.rating import datasheet
 
     settings = settings_of(flags, datasheet.DESCRIBE)
     facts = datasheet.describe(spec_of(code), settings, lambda text: warn(text, stacklevel=4))

@@ -7,11 +7,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ebitflow.bob.decoders import survivors
+from ebitflow.bob.decoders import viterbi_kernel as survivors
 from ebitflow.bob.decoders.costs import costs
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.lanes import VECTOR_BYTES, aligned
-from ebitflow.bob.decoders.survivors import SEEN, STEP, TRAIL
+from ebitflow.bob.decoders.viterbi_kernel import SEEN, STEP, TRAIL
 from ebitflow.protocol.algebra.pauli import Y
 from ebitflow.protocol.codes.trellis import Trellis, trellises
 from ebitflow.protocol.errors import InputError

@@ -16,7 +16,7 @@ from ebitflow.settings.remarks import remarks
 if TYPE_CHECKING:
     import stim
 
-    from ebitflow.offline.shots import Shots
+    from ebitflow.detectors.shots import Shots
     from ebitflow.protocol.circuits.scheme import Scheme
     from ebitflow.protocol.codes.code import Code
 
@@ -58,7 +58,7 @@ def circuit_of(settings: Settings, frames: object, tell: Tell = to_stderr) -> st
 
 def shots_of(settings: Settings, frames: object, output: str, tell: Tell = to_stderr) -> Shots:
     require_stim("decode")
-    from ebitflow.offline.shots import Shots
+    from ebitflow.detectors.shots import Shots
     from ebitflow.plugins.lookup import load_decoder
     from ebitflow.run.assembly import decoder_of, problem_of
 

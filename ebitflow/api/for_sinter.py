@@ -9,7 +9,7 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from ebitflow.offline.error_models import ModelPosterior
+from ebitflow.detectors.error_models import ModelPosterior
 from ebitflow.protocol.circuits.stim_text import safe_for_stim
 
 

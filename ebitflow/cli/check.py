@@ -21,7 +21,7 @@ from ebitflow.settings.flags import Settings, option, read_settings
 from ebitflow.settings.remarks import exposed, remarks
 
 if TYPE_CHECKING:
-    from ebitflow.testing.verdict import Verdict
+    from ebitflow.testing.findings import CheckReport
 
 _STREAM_FLAGS = ("code", "construction", "gate_noise", "readout")
 _PARTY_FLAGS = ("source", "bob", "insecure", "wait")
@@ -93,8 +93,8 @@ def check(
             given.rate or 0,
             save,
         )
-        verdict = suite.run(progress)
-    announce(verdict, settings.json, junit)
+        report = suite.run(progress)
+    announce(report, settings.json, junit)
 
 
 def _keep_apart(settings: Settings, party: str | None, run: str | None) -> None:
@@ -118,7 +118,7 @@ def _party_remarks(settings: Settings, party: str, tolerance: float, save: Path)
         yield "--tolerance has no effect with --party alice: she does not decode."
 
 
-def _check_party(party: str, settings: Settings, run: str | None, tolerance: float) -> Verdict:
+def _check_party(party: str, settings: Settings, run: str | None, tolerance: float) -> CheckReport:
     from ebitflow.testing.party.blackbox import BlackBox
 
     suite = BlackBox(party.strip().lower(), settings, run, tolerance)
@@ -144,19 +144,19 @@ def _interrupt(number: int, frame: object) -> None:
     signal.raise_signal(signal.SIGINT)
 
 
-def announce(verdict: Verdict, as_json: bool, junit: Path | None) -> None:
+def announce(report: CheckReport, as_json: bool, junit: Path | None) -> None:
     """Print the verdict, and exit with status 1 if it is a failure."""
     width = shutil.get_terminal_size((100, 0)).columns
-    print(json.dumps(verdict.json()) if as_json else verdict.text(width))
+    print(json.dumps(report.json()) if as_json else report.text(width))
     if junit:
         try:
-            junit.write_bytes(verdict.junit())
+            junit.write_bytes(report.junit())
         except OSError as error:
             raise RunError(
                 f"Cannot write {quoted(junit, 200)}: {error.strerror}. "
                 "Put that right, or give --junit another file."
             ) from None
-    if not verdict.passed:
+    if not report.passed:
         raise typer.Exit(1)
 
 

@@ -19,9 +19,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 def list_codes(as_json: Json = False) -> None:
     """List the built-in codes and the standard protocols."""
     from ebitflow.cli.datasheet import columns
-    from ebitflow.offline.datasheet import summary
     from ebitflow.protocol.circuits.protocols import STANDARD, standard
     from ebitflow.protocol.codes.catalogue import CATALOGUE
+    from ebitflow.rating.datasheet import summary
 
     codes = [(entry.code(), entry.distance, entry.origin) for entry in CATALOGUE.values()]
     # One round of recurrence always misses one kind of error on the pair that it keeps.
@@ -62,7 +62,7 @@ def show(
 ) -> None:
     """Show a code's generators, catalysts, yield, distance, syndromes and circuit."""
     from ebitflow.cli.datasheet import render
-    from ebitflow.offline.datasheet import DESCRIBE, describe
+    from ebitflow.rating.datasheet import DESCRIBE, describe
 
     values = dict(zip(DESCRIBE, (construction, noise, gate_noise, readout, seed), strict=True))
     facts = describe(code, read_settings(values, DESCRIBE), lambda remark: warn([remark]))

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
-from ebitflow.offline.datasheet import Facts
+from ebitflow.rating.datasheet import Facts
 
 _CONSTRUCTIONS = {
     "unassisted": "the generators commute",

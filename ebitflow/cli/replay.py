@@ -55,7 +55,7 @@ def replay(
     ] = False,
 ) -> None:
     """Feed a recording to decoders, score them, and show where they first differ."""
-    from ebitflow.offline import playback
+    from ebitflow.scoring import playback
     from ebitflow.storage.recording import Recording
 
     texts = {"window": window, "step": step, "batch": batch}

@@ -124,10 +124,10 @@ def _follow(hunt: _Hunt[Best], seconds: float, tries: float) -> tuple[Best | Non
 
 
 def _for_distance(wanted: Fraction, states: int, assisted: bool, seed: int) -> _Hunt[Any]:
-    from ebitflow.offline.datasheet import summary
     from ebitflow.protocol.circuits.scheme import scheme_of
     from ebitflow.protocol.codes.constructions import construct
     from ebitflow.protocol.codes.search import Found, search
+    from ebitflow.rating.datasheet import summary
 
     def report(best: Found, tried: int) -> Report:
         code = construct("found", best.rows)
@@ -149,10 +149,10 @@ def _for_distance(wanted: Fraction, states: int, assisted: bool, seed: int) -> _
 
 
 def _for_yield(settings: Settings, wanted: Fraction | None, states: int, seed: int) -> _Hunt[Any]:
-    from ebitflow.offline.circuit_ranking import Rated, confirm, search
-    from ebitflow.offline.datasheet import summary
     from ebitflow.protocol.circuits.scheme import scheme_of
     from ebitflow.protocol.circuits.search.annealing import Goal
+    from ebitflow.rating.circuit_ranking import Rated, confirm, search
+    from ebitflow.rating.datasheet import summary
 
     if settings.gate_noise is None or not settings.target:
         raise InputError(

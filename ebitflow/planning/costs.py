@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf, sqrt
 from typing import NamedTuple
 
-from ebitflow.offline.forecast import Forecast, Pace, decoding, held_frames
+from ebitflow.forecasting.forecast import Forecast, Pace, decoding, held_frames
 from ebitflow.planning.request import Request
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.codes.chain import interleavers

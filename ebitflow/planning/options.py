@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
-from ebitflow.offline.forecast import Forecast, Forecaster, Sample, Sampling, scheme
+from ebitflow.forecasting.forecast import Forecast, Forecaster, Sample, Sampling, scheme
 from ebitflow.planning.costs import Costs, costs_of
 from ebitflow.planning.request import Request
 from ebitflow.protocol.circuits.scheme import Scheme

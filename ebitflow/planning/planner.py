@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from math import ceil, log2, log10
 from typing import Any
 
-from ebitflow.offline.forecast import Sampling
+from ebitflow.forecasting.forecast import Sampling
 from ebitflow.planning import trial
 from ebitflow.planning.options import Judge, Option
 from ebitflow.planning.recurrence import recurrences

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ebitflow.offline.forecast import Forecast, Sample
-from ebitflow.offline.stage_risks import effort
+from ebitflow.forecasting.forecast import Forecast, Sample
+from ebitflow.forecasting.stage_risks import effort
 from ebitflow.planning.options import Chain, Judge, Option, discount
 from ebitflow.planning.recurrence import PROTOCOLS
 from ebitflow.protocol.codes.catalogue import CATALOGUE

@@ -14,7 +14,7 @@ from ebitflow.protocol.wire.terms import Layout, Terms
 from ebitflow.settings.flags import Settings
 
 if TYPE_CHECKING:
-    from ebitflow.offline.forecast import Forecast
+    from ebitflow.forecasting.forecast import Forecast
 
 _MOST_PRIORS = 1 << 18
 """Pairs in a batch, so that it fits in a message."""
@@ -26,7 +26,7 @@ def chained(
     first: Terms, stages: list[Stage], settings: Settings, hardware: Hardware
 ) -> list[Terms]:
     """`first` are the terms that the first stage would have alone."""
-    from ebitflow.offline.forecast import forecast
+    from ebitflow.forecasting.forecast import forecast
 
     _check_catalysts(stages, settings)
     schemes = [scheme_of(stage.code, settings.noisy_gates) for stage in stages]

@@ -12,7 +12,7 @@ from ebitflow.channel.statistics.tally import Tally
 from ebitflow.protocol.circuits.parity import OutputErrors
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.terms import Fate
-from ebitflow.testing.verdict import Finding
+from ebitflow.testing.findings import Finding
 
 
 def accuracy(theirs: Tally, ours: Tally, tolerance: float) -> Finding:

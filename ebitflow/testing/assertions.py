@@ -1,4 +1,4 @@
-"""`ebitflow check` as assertions. A failure's message is the whole verdict."""
+"""`ebitflow check` as assertions. A failure's message is the whole report."""
 
 from typing import Any
 
@@ -6,9 +6,9 @@ from ebitflow.run.assembly import problem_of
 from ebitflow.settings.flags import read_settings
 from ebitflow.testing.decoder.conformance import Conformance
 from ebitflow.testing.decoder.in_memory import PROBLEM, Build, name_of
+from ebitflow.testing.findings import CheckReport
 from ebitflow.testing.party.blackbox import BlackBox
 from ebitflow.testing.party.process import Command
-from ebitflow.testing.verdict import Verdict
 
 _DEFAULTS: dict[str, object] = {"noise": "3%", "frames": 20_000, "seed": 0}
 _GATES = ("gate_noise", "readout")
@@ -37,8 +37,8 @@ def assert_party_conforms(
     return _passed(BlackBox(party, given, command, tolerance).run())
 
 
-def _passed(verdict: Verdict) -> dict[str, Any]:
+def _passed(report: CheckReport) -> dict[str, Any]:
     __tracebackhide__ = True
-    if not verdict.passed:
-        raise AssertionError(verdict.text())
-    return verdict.json()
+    if not report.passed:
+        raise AssertionError(report.text())
+    return report.json()

@@ -8,8 +8,8 @@ import stim
 
 from ebitflow import InputError, simulate
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
-from ebitflow.offline.measure import measure
 from ebitflow.protocol.noise import Noise
+from ebitflow.scoring.measure import measure
 from ebitflow.settings.loading import load_code
 from tests.cli.test_decoding import bits, run
 

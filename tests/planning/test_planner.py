@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import ebitflow
 from ebitflow.cli import app
-from ebitflow.offline.forecast import Sampling
+from ebitflow.forecasting.forecast import Sampling
 from ebitflow.planning import trial
 from ebitflow.planning.options import Chain, Judge
 from ebitflow.planning.recurrence import recurrences

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ebitflow.bob.decoders.interface import Problem
-from ebitflow.offline.measure import measure
 from ebitflow.plugins.lookup import load_decoder
 from ebitflow.protocol.noise import Noise
+from ebitflow.scoring.measure import measure
 from ebitflow.settings.loading import load_code
 from tests.bob.decoders.decoding import decoded, draw
 

@@ -10,12 +10,12 @@ import pytest
 
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
-from ebitflow.offline.datasheet import datasheet
 from ebitflow.protocol.algebra.pauli import PauliSequence
 from ebitflow.protocol.circuits.parity import checks
 from ebitflow.protocol.codes.block import encoding
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.specs.spec import parse_spec
+from ebitflow.rating.datasheet import datasheet
 from ebitflow.settings.loading import load_code
 from tests.protocol.brute import all_commute, rows, syndrome, texts
 

@@ -7,11 +7,11 @@ import pytest
 import stim
 
 from ebitflow import InputError, simulate
-from ebitflow.offline.calibration import Calibration
 from ebitflow.protocol.circuits import stim_export
 from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
 from ebitflow.protocol.codes.chain import Interleaver
 from ebitflow.protocol.wire.terms import Fate
+from ebitflow.scoring.calibration import Calibration
 from ebitflow.settings.loading import load_code
 from tests.runs import run
 

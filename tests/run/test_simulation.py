@@ -5,10 +5,10 @@ from math import exp
 import pytest
 
 from ebitflow import InputError, simulate
-from ebitflow.offline.measure import measure
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Fate
 from ebitflow.run.simulation import run_simulation
+from ebitflow.scoring.measure import measure
 from ebitflow.settings.flags import SIMULATE, read_settings
 from ebitflow.settings.loading import load_code
 from tests.runs import run

@@ -8,13 +8,13 @@ import ebitflow
 from ebitflow.bob.decoders.aligned import Aligned
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.noisy_stream import Stream
-from ebitflow.offline.measure import measure
-from ebitflow.offline.playback import replay
-from ebitflow.offline.scoring import Score
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Layout, Terms
+from ebitflow.scoring.measure import measure
+from ebitflow.scoring.playback import replay
+from ebitflow.scoring.score import Score
 from ebitflow.settings.loading import load_code
 from ebitflow.storage import recording as format_
 from ebitflow.storage.recording import Recorder, Recording
@@ -175,8 +175,8 @@ def test_a_replay_uses_erasures(path):
 def test_a_paced_replay_waits_for_each_batch_and_times_each_frame(path, monkeypatch):
     record(path, sizes=(1,) * 50, period=10)
     waits = []
-    monkeypatch.setattr("ebitflow.offline.playback.sleep", waits.append)
-    monkeypatch.setattr("ebitflow.offline.playback.monotonic", lambda: sum(waits))
+    monkeypatch.setattr("ebitflow.scoring.playback.sleep", waits.append)
+    monkeypatch.setattr("ebitflow.scoring.playback.monotonic", lambda: sum(waits))
     (found,) = replay(Recording(path), ["viterbi"], window=3, paced=True)["decoders"]
     assert waits == [0] + [10] * 49
     assert found["latency_ms"]["p50"] == pytest.approx(30_000, rel=0.05)
@@ -223,7 +223,7 @@ def test_a_late_replay_scores_the_same_pairs_as_a_whole_one(path, flags, start, 
 
 def test_a_late_replay_keeps_the_frames_numbers_and_waits_for_no_earlier_batch(path, monkeypatch):
     errors, waits = joined(record(path, "third-d5", period=100), "errors"), []
-    monkeypatch.setattr("ebitflow.offline.playback.sleep", waits.append)
+    monkeypatch.setattr("ebitflow.scoring.playback.sleep", waits.append)
     _, silent = replay(Recording(path), ["viterbi", SILENT], start=5500, paced=True)["decoders"]
     frame = 5500 + int(np.flatnonzero(errors[5500:].any(axis=1))[0])
     assert silent["first_difference"]["frame"] == frame

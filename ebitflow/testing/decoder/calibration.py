@@ -2,8 +2,8 @@
 
 from functools import reduce
 
-from ebitflow.offline.calibration import ENOUGH, Band, Calibration
-from ebitflow.testing.verdict import Finding
+from ebitflow.scoring.calibration import ENOUGH, Band, Calibration
+from ebitflow.testing.findings import Finding
 
 
 def calibration(counts: Calibration) -> Finding:

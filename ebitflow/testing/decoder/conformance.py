@@ -18,19 +18,19 @@ from ebitflow.bob.decoders.viterbi import ViterbiDecoder
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.noisy_stream import Stream
 from ebitflow.channel.statistics.tally import Tally
-from ebitflow.offline.measure import outputs
-from ebitflow.offline.scoring import Score
 from ebitflow.plugins.guard import DecoderError, Guard
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.errors import EbitflowError, InputError
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.noise import Noise
+from ebitflow.scoring.measure import outputs
+from ebitflow.scoring.score import Score
 from ebitflow.testing.accuracy import accuracy
 from ebitflow.testing.decoder import resources
 from ebitflow.testing.decoder.calibration import calibration
 from ebitflow.testing.decoder.guarantee import Guarantee
 from ebitflow.testing.decoder.trial import Trial, listed, shrunk
-from ebitflow.testing.verdict import Finding, Verdict, stream_settings
+from ebitflow.testing.findings import CheckReport, Finding, stream_settings
 
 MAX_FRAMES = 20_000_000
 MAX_LAG = 2000
@@ -112,7 +112,7 @@ class Conformance:
         noise = Noise.depolarizing(_FAINT) if self._soft else noise
         return Guarantee(Problem(p.code, noise, p.window, p.step), self.seed)
 
-    def run(self, progress: Callable[[str], object] = lambda name: None) -> Verdict:
+    def run(self, progress: Callable[[str], object] = lambda name: None) -> CheckReport:
         """A decoder that breaks a promise is tried no further: its answers would mean nothing."""
         checks: dict[str, Callable[[], Finding]] = {
             "order": self._order,
@@ -150,7 +150,7 @@ class Conformance:
         problem = self.problem
         settings = stream_settings(problem.model.scheme, self._hardware)
         numbers = {"window": problem.window, "step": problem.step, "frames": self.frames}
-        return Verdict(self.name, settings | numbers | {"seed": self.seed}, findings)
+        return CheckReport(self.name, settings | numbers | {"seed": self.seed}, findings)
 
     @property
     def _hardware(self) -> Hardware:

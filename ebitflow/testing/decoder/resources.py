@@ -13,7 +13,7 @@ import numpy as np
 from ebitflow.channel.statistics.latency import Histogram
 from ebitflow.plugins.guard import Guard
 from ebitflow.testing.decoder.trial import Trial
-from ebitflow.testing.verdict import Finding
+from ebitflow.testing.findings import Finding
 
 _SECONDS = 0.3
 """The time spent on each measurement, unless its least number of calls takes longer."""

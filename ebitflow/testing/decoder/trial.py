@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.bob.decoders.interface import Decoder, Problem
-from ebitflow.offline.flips import Flips
 from ebitflow.protocol.algebra.pauli import LETTERS
 from ebitflow.protocol.circuits.parity import blank_unmeasured, checks
 from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
 from ebitflow.protocol.errors import RunError, quoted
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.terms import Layout, Terms
+from ebitflow.scoring.flips import Flips
 from ebitflow.storage.recording import Recorder
 
 SHRINK_SECONDS = 10.0

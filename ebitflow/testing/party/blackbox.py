@@ -19,9 +19,9 @@ from ebitflow.protocol.wire.role import HEARTBEAT, SILENCE, TITLES
 from ebitflow.run.simulation import run_simulation
 from ebitflow.settings.flags import Settings
 from ebitflow.testing.decoder.conformance import MAX_FRAMES, MAX_LAG
+from ebitflow.testing.findings import CheckReport, Finding, stream_settings
 from ebitflow.testing.party.harness import PATIENCE, Failure, Harness
 from ebitflow.testing.party.process import Command
-from ebitflow.testing.verdict import Finding, Verdict, stream_settings
 
 BATCH = 251
 """Odd, so that batches end in the middle of a byte."""
@@ -62,7 +62,7 @@ class BlackBox:
         self,
         progress: Callable[[str], object] = lambda name: None,
         invite: Callable[[str], object] = lambda text: None,
-    ) -> Verdict:
+    ) -> CheckReport:
         """`invite` is told when to start a party by hand. The first failure ends the run."""
         checks: dict[str, Check] = {
             "handshake": self._handshake,
@@ -100,7 +100,7 @@ class BlackBox:
         source = harness.source
         settings = stream_settings(source.terms.scheme, source.hardware)
         numbers = {"frames": self._frames, "seed": source.hardware.seed}
-        return Verdict(TITLES[self.party], settings | numbers, findings)
+        return CheckReport(TITLES[self.party], settings | numbers, findings)
 
     def _harness(self, frames: int) -> Harness:
         settings = replace(self.settings, frames=frames, rate=0.0, batch=BATCH)

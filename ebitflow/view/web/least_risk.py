@@ -9,7 +9,7 @@ from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.posterior import too_wide
 from ebitflow.bob.risks import least_wait, quiet_risks
 from ebitflow.channel.quantum.source import Source
-from ebitflow.offline.forecast import forecast
+from ebitflow.forecasting.forecast import forecast
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.wire.terms import Terms
 

@@ -7,9 +7,9 @@ from typer.testing import CliRunner
 
 from ebitflow import simulate
 from ebitflow.cli import app
-from ebitflow.offline.datasheet import performance
-from ebitflow.offline.measure import measure
+from ebitflow.rating.datasheet import performance
 from ebitflow.run.assembly import decoder_of, problem_of
+from ebitflow.scoring.measure import measure
 from ebitflow.settings.flags import SIMULATE, read_settings
 
 

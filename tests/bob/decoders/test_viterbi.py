@@ -11,11 +11,11 @@ import pytest
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.plain import PlainDecoder
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
-from ebitflow.offline.measure import measure
 from ebitflow.protocol.algebra.pauli import anticommute
 from ebitflow.protocol.circuits.parity import blank_unmeasured, checks
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.noise import Noise
+from ebitflow.scoring.measure import measure
 from ebitflow.settings.loading import load_code
 from tests.bob.decoders.decoding import (
     SPLIT_CSS,

@@ -6,14 +6,14 @@ import stim
 
 from ebitflow import InputError, simulate
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
-from ebitflow.offline.playback import replay
-from ebitflow.offline.shots import Shots
+from ebitflow.detectors.shots import Shots
 from ebitflow.protocol.circuits import stim_export
 from ebitflow.protocol.circuits.parity import OutputErrors
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.noise import Noise, decay
 from ebitflow.protocol.wire.messages import VERSION, Hello
 from ebitflow.run.assembly import problem_of, source_of
+from ebitflow.scoring.playback import replay
 from ebitflow.settings.flags import SIMULATE, read_settings
 from ebitflow.settings.loading import load_code
 from ebitflow.storage.recording import Recording

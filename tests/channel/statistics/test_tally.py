@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import chi2
 
 from ebitflow.channel.statistics.tally import Tally
-from ebitflow.offline.measure import measure
 from ebitflow.protocol.noise import Noise
+from ebitflow.scoring.measure import measure
 from ebitflow.settings.loading import load_code
 
 

@@ -6,11 +6,11 @@ from random import Random
 
 import pytest
 
-from ebitflow.offline.measure import measure
 from ebitflow.protocol.algebra.pauli import PauliSequence, X
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.specs.spec import parse_spec
+from ebitflow.scoring.measure import measure
 from ebitflow.settings.loading import load_code
 from tests.protocol.brute import clashes
 

@@ -9,18 +9,18 @@ import pytest
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.plain import PlainDecoder
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
-from ebitflow.offline.playback import replay
 from ebitflow.plugins.guard import TIMEOUT_VARIABLE
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.catalogue import CATALOGUE
 from ebitflow.protocol.errors import InputError, RunError
 from ebitflow.protocol.noise import Noise
+from ebitflow.scoring.playback import replay
 from ebitflow.settings.loading import load_code
 from ebitflow.storage.recording import Recording
 from ebitflow.testing.decoder import guarantee, resources
 from ebitflow.testing.decoder.conformance import Conformance
 from ebitflow.testing.decoder.guarantee import Guarantee
-from ebitflow.testing.verdict import Finding, Verdict
+from ebitflow.testing.findings import CheckReport, Finding
 from tests.strategies import random_code
 from tests.testing.decoder import broken
 
@@ -157,7 +157,7 @@ def test_a_verdict_keeps_foreign_text_as_text():
         Finding("two", "failed", f"{nasty}\nmore", replay="ebitflow replay x"),
         Finding("three", "skipped", "Not run."),
     ]
-    verdict = Verdict(nasty, {"code": nasty}, findings)
+    verdict = CheckReport(nasty, {"code": nasty}, findings)
     assert "\x1b" not in verdict.text()
     assert verdict.text().endswith("FAILED two (1 passed, 1 failed, 1 skipped)")
     assert json.loads(json.dumps(verdict.json()))["passed"] is False

@@ -5,8 +5,8 @@ import pytest
 
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
-from ebitflow.offline.calibration import Calibration
 from ebitflow.run.assembly import problem_of
+from ebitflow.scoring.calibration import Calibration
 from ebitflow.settings.flags import SIMULATE, read_settings
 from ebitflow.testing import SeededStream, assert_decoder_conforms, run_in_memory
 from ebitflow.testing.decoder import resources

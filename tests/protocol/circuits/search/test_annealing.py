@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from ebitflow.offline.measure import measure
 from ebitflow.protocol.algebra.gates import ControlledPauli
 from ebitflow.protocol.circuits.protocols import code_of_circuit
 from ebitflow.protocol.circuits.search.annealing import Draft, Goal, _retimed, annealed
 from ebitflow.protocol.noise import Noise
+from ebitflow.scoring.measure import measure
 
 GOAL = Goal(Noise.depolarizing(0.01), 1e-3, 1e-3, 2e-3, 64)
 

@@ -16,7 +16,7 @@ _MARKS = {"passed": "pass", "failed": "FAIL", "skipped": "skip"}
 
 
 def stream_settings(scheme: Scheme, hardware: Hardware) -> dict[str, Any]:
-    """The start of a verdict's heading."""
+    """The start of a report's heading."""
     settings = {"code": scheme.code.name, "noise": str(hardware.noise)}
     if scheme.circuit:
         settings["gate_noise"] = f"{hardware.gate_noise:g}"
@@ -44,7 +44,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CheckReport:
     """`settings` are those that would repeat the checks."""
 
     subject: str

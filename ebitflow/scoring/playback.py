@@ -17,8 +17,6 @@ from ebitflow.bob.decoders.posterior import too_wide
 from ebitflow.bob.pipeline import usual_decoder
 from ebitflow.channel.statistics.comparison import excess_interval
 from ebitflow.channel.statistics.latency import Histogram, Timeline
-from ebitflow.offline.flips import Flips, risks_of
-from ebitflow.offline.scoring import Score
 from ebitflow.plugins.guard import Guard
 from ebitflow.plugins.lookup import load_decoder
 from ebitflow.protocol.algebra.pauli import LETTERS
@@ -27,6 +25,8 @@ from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import FrameBuffer, Frames
 from ebitflow.protocol.wire.terms import MAX_WINDOW, Terms
+from ebitflow.scoring.flips import Flips, risks_of
+from ebitflow.scoring.score import Score
 from ebitflow.storage.recording import Recording
 
 VERSION = 1

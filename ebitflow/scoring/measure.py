@@ -13,13 +13,13 @@ from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.noisy_stream import Stream
 from ebitflow.channel.statistics.expectation import Expectation
 from ebitflow.channel.statistics.tally import Tally
-from ebitflow.offline.flips import Flips, risks_of
 from ebitflow.plugins.lookup import load_decoder
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.noise import Noise
+from ebitflow.scoring.flips import Flips, risks_of
 
 MOST_RISK = 0.75
 _BATCH = 1 << 14

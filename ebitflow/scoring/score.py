@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from ebitflow.channel.statistics.expectation import Expectation
 from ebitflow.channel.statistics.tally import Tally
-from ebitflow.offline.calibration import Calibration
-from ebitflow.offline.measure import MOST_RISK
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.frames import Frames
+from ebitflow.scoring.calibration import Calibration
+from ebitflow.scoring.measure import MOST_RISK
 
 
 class Score:

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ebitflow.bob.decoders.aligned import Aligned
 from ebitflow.bob.decoders.interface import Decoder, Problem
-from ebitflow.offline.flips import Flips, is_soft
 from ebitflow.protocol.circuits.stim_export import detectors
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.frames import Frames
+from ebitflow.scoring.flips import Flips, is_soft
 
 MAX_FRAMES = 10_000_000
 _BATCH = 8192

@@ -9,13 +9,13 @@ import numpy as np
 
 from ebitflow.bob.decoders.fault_trellis import FaultTrellis
 from ebitflow.channel.quantum.hardware import Hardware
-from ebitflow.offline.measure import Estimate, measure
 from ebitflow.protocol.circuits.fault_model import FaultModel
 from ebitflow.protocol.circuits.protocols import code_of_circuit
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.circuits.search.annealing import MAX_PAIRS, Draft, Goal, annealed
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError
+from ebitflow.scoring.measure import Estimate, measure
 
 Shape = tuple[int, int]
 """The pairs of a frame, and how many of them are measured."""

@@ -107,8 +107,8 @@ def performance(
     code: Code, noise: Noise, seed: int, gate_noise: float | None = None, readout: float = 0.0
 ) -> Facts:
     """A short run with ideal catalysts. Its length depends on the code and never on the clock."""
-    from ebitflow.offline.measure import measure
     from ebitflow.plugins.lookup import load_decoder
+    from ebitflow.scoring.measure import measure
 
     decoder, frames = _affordable(code, noise, gate_noise, readout)
     found = measure(

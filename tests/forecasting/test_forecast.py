@@ -4,9 +4,9 @@ import pytest
 
 from ebitflow import simulate
 from ebitflow.channel.quantum.hardware import Hardware
-from ebitflow.offline.forecast import forecast
-from ebitflow.offline.measure import measure
+from ebitflow.forecasting.forecast import forecast
 from ebitflow.protocol.noise import Noise, decay
+from ebitflow.scoring.measure import measure
 from ebitflow.settings.chains import load_chain
 from ebitflow.settings.loading import load_code
 

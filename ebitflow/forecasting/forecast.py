@@ -17,8 +17,8 @@ from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.posterior import Chances
 from ebitflow.bob.risks import assess, likeliest
 from ebitflow.channel.quantum.hardware import Hardware
-from ebitflow.offline import stage_risks
-from ebitflow.offline.stage_risks import Outputs, Priors
+from ebitflow.forecasting import stage_risks
+from ebitflow.forecasting.stage_risks import Outputs, Priors
 from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
 from ebitflow.protocol.codes.chain import Interleaver, Stage, interleavers
 from ebitflow.protocol.codes.code import Code

@@ -8,7 +8,7 @@ import sinter
 import stim
 
 import ebitflow
-from ebitflow.offline.error_models import ModelPosterior
+from ebitflow.detectors.error_models import ModelPosterior
 
 
 def surface(distance, rounds=3):

@@ -1,0 +1,1 @@
+"""Decoding stim's detection events: shots of an exported circuit, and detector error models."""
