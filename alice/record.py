@@ -8,9 +8,10 @@ from ebitflow.protocol.errors import ProtocolError
 from ebitflow.protocol.wire.messages import Fates, Outcomes, Position
 from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, Fate
 
-_RISK = 12
-"""Bytes of risks for each pair."""
-_SPREAD = [bytes(byte >> i & 1 for i in range(8)) for byte in range(256)]
+_RISK_BYTES = 12
+"""For each pair: the chances of X, Y and Z, as three float32."""
+_BITS_OF = [bytes(byte >> i & 1 for i in range(8)) for byte in range(256)]
+"""For each byte, its bits as eight bytes, the lowest first."""
 
 
 class Decided(NamedTuple):
@@ -46,16 +47,18 @@ class Record:
         self._told: deque[Fates] = deque()
 
     def measured(self, batch: Outcomes) -> None:
+        """Keep her outcomes for the next frames."""
         if batch.start > self.stop:
             self._outcomes.clear()
             self.start = batch.start
-        bits = b"".join(map(_SPREAD.__getitem__, batch.bits))
+        bits = b"".join(map(_BITS_OF.__getitem__, batch.bits))
         self._outcomes += bits[: batch.count * self._checks]
         self.stop, self._total = batch.start + batch.count, batch.total
 
     def told(self, message: Fates) -> None:
+        """Keep the fates of the next release. Raises ProtocolError if they cannot be that."""
         pairs = len(message.fates)
-        if pairs % self._outputs or len(message.risks) not in (0, _RISK * pairs):
+        if pairs % self._outputs or len(message.risks) not in (0, _RISK_BYTES * pairs):
             raise ProtocolError(f"the sizes in fates {message.number} do not fit its code")
         if max(message.fates, default=0) >= len(Fate):
             raise ProtocolError(f"{max(message.fates)} is not a fate")
@@ -79,7 +82,10 @@ class Record:
             self._told.popleft()
             start = max(told.start, self.start)
             old = (start - told.start) * self._outputs
-            yield told.number, self._decide(start, told.fates[old:], told.risks[_RISK * old :])
+            yield (
+                told.number,
+                self._decide(start, told.fates[old:], told.risks[_RISK_BYTES * old :]),
+            )
 
     def by_rule(self) -> Decided:
         """In a one-way run, the frames that have left the decoding circuit."""
@@ -95,6 +101,7 @@ class Record:
         return self._decide(self.start, bytes(fates))
 
     def _decide(self, start: int, fates: bytes, risks: bytes = b"") -> Decided:
+        """Join these fates to their outcomes, which are then forgotten."""
         stop = start + len(fates) // self._outputs
         first, last = ((frame - self.start) * self._checks for frame in (start, stop))
         outcomes = bytes(self._outcomes[first:last])

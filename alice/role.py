@@ -11,7 +11,14 @@ from ebitflow.protocol.wire.terms import RISKS
 
 
 class Alice(Role):
-    """She keeps no batch for Bob. What he lacks after a fault, she asks the source for again."""
+    """The party who does not decode.
+
+    She gets her measurement outcomes from the source, in batches, and passes them on to Bob. In a
+    two-way run he tells her the fate of each pair, such as released or discarded. In a one-way run
+    the fates follow from the code alone.
+
+    She keeps no batch for Bob. What he lacks after a fault, she asks the source for again.
+    """
 
     name = ALICE
     calls = (SOURCE, BOB)
@@ -25,16 +32,18 @@ class Alice(Role):
 
     @property
     def frames(self) -> int:
-        """Of the first stage."""
+        """How many frames of the first stage she has measured."""
         return self.stages[0].frames if self.stages else 0
 
     def hello(self, peer: str) -> m.Hello | None:
+        """If she has a consumer, she asks Bob for each pair's risks as well as its fate."""
         hello = super().hello(peer)
         if hello and peer == BOB and self.backlog:
             hello.knows = (RISKS,)
         return hello
 
     def handle(self, peer: str, message: Message, now: float) -> None:
+        """Outcomes and welcomes come from the source; fates, and where to resume, from Bob."""
         match message:
             case m.Outcomes():
                 self.stages[message.stage].read(message)
@@ -46,16 +55,13 @@ class Alice(Role):
                 for stage, position in zip(self.stages, message.positions, strict=True):
                     stage.welcomed_back(position)
             case m.Welcome():
-                self.stages = []
-                for position, terms in zip(message.positions, self.chain, strict=True):
-                    checked, backlog = replace(position, terms=terms), self.backlog * terms.last
-                    self.stages.append(AliceStage(checked, self.send, self._device, backlog))
-                    if self._device:
-                        self._device.open(self.run, terms)
+                self._join(message)
 
     def lost(self, peer: str, reason: str) -> None:
-        for stage in self.stages if peer == BOB else ():
-            stage.linked = False
+        """A lost connection is worth a warning only while there are frames left to measure."""
+        if peer == BOB:
+            for stage in self.stages:
+                stage.linked = False
         if not self.stages or any(stage.frames != stage.total for stage in self.stages):
             super().lost(peer, reason)
 
@@ -65,4 +71,18 @@ class Alice(Role):
 
     def take(self, frames: int) -> None:
         """The consumer has dealt with the frames before that one."""
-        self.stages[-1].take(frames, self.done)
+        self.stages[-1].take(frames, done=self.done)
+
+    def _join(self, welcome: m.Welcome) -> None:
+        """Set up a stage for each of the run's. A consumer takes only the last one's pairs."""
+        self.stages = []
+        for position, terms in zip(welcome.positions, self.chain, strict=True):
+            stage = AliceStage(
+                replace(position, terms=terms),
+                send=self.send,
+                device=self._device,
+                backlog=self.backlog if terms.last else 0,
+            )
+            self.stages.append(stage)
+            if self._device:
+                self._device.open(self.run, terms)

@@ -39,10 +39,14 @@ class AliceStage:
         device: Device | None,
         backlog: int,
     ) -> None:
-        self.frames, self.total = 0, -1
+        self.frames = 0
+        """How many frames she has measured."""
+        self.total = -1
+        """The length of the stream, or -1 while that is unknown."""
         self.fates: Counter[int] = Counter()
         """How many of her halves have met each `Fate`, where Bob has to tell her."""
         self.untaken: deque[Decided] = deque()
+        """Frames whose fates are known, and that wait for her consumer."""
         self._terms, self._stage = position.terms, position.terms.stage
         self._send, self._device, self._backlog = send, device, backlog
         self._record = Record(position) if device or backlog else None
@@ -51,21 +55,25 @@ class AliceStage:
         self._unrecorded = position.batch
         """The next that her record needs, which after a restart is an earlier one."""
         self._heard = self._routed = 0
+        """How many of Bob's releases she has heard of, and how many she has acted on."""
         self._two_way = self._paused = False
         self.linked = False
         """Whether Bob has said, on this connection, which batch he needs."""
 
     @property
     def resumed(self) -> bool:
+        """Whether Bob has ever said which batch he needs."""
         return self._batch is not None
 
     def welcomed_back(self, position: m.Position) -> None:
+        """Her connection to the source is back: tell it again where she stands."""
         self._unrecorded = max(self._unrecorded, position.batch)
         if self.resumed:
             self._ask()
             self._send(SOURCE, m.Routed(self._routed, self._stage))
 
     def resume(self, message: m.Resume) -> None:
+        """Bob has said which batch he needs next, so ask the source for it."""
         self._batch, self._two_way = message.batch, self._terms.two_way or message.fates
         self.linked = True
         if self._record:
@@ -85,6 +93,7 @@ class AliceStage:
             self._measured(batch)
 
     def told(self, message: m.Fates) -> None:
+        """Bob has sent the fates of one release. One that she has already heard is ignored."""
         if message.number < self._heard:
             return
         if self._record:
@@ -93,10 +102,12 @@ class AliceStage:
         else:
             self._route(message.number)
         self._heard = message.number + 1
-        for fate in set(both := message.fates + message.kept):
-            self.fates[fate] += both.count(fate)
+        fates = message.fates + message.kept
+        for fate in set(fates):
+            self.fates[fate] += fates.count(fate)
 
     def take(self, frames: int, done: bool) -> None:
+        """The consumer has dealt with that many frames. If she had paused for it, she goes on."""
         while self.untaken and self.untaken[0].stop <= frames:
             self.untaken.popleft()
         # Each asking has the source send all that is in flight again, so make room first.
@@ -109,11 +120,13 @@ class AliceStage:
         return self.untaken[-1].stop - self.untaken[0].start if self.untaken else 0
 
     def _ask(self) -> None:
+        """Have the source send her outcomes, from the first batch that Bob or her record lacks."""
         assert self._batch is not None
         batch = min(self._batch, self._unrecorded) if self._record else self._batch
         self._send(SOURCE, m.Resume(batch, stage=self._stage))
 
     def _measured(self, batch: m.Outcomes) -> None:
+        """Check a batch of her outcomes, and count and record it if it is new."""
         if not batch.refill and (batch.start + batch.count > self.frames or not batch.count):
             size = -(-batch.count * self._terms.scheme.code.m // 8)
             closing = batch.start == batch.total
@@ -128,6 +141,7 @@ class AliceStage:
         self._unrecorded = max(self._unrecorded, batch.batch + 1)
 
     def _settle(self, record: Record) -> None:
+        """Act on every frame for which she now has both the outcomes and the fates."""
         for number, decided in record.by_bob():
             self._keep(decided)
             self._route(number)
@@ -135,10 +149,12 @@ class AliceStage:
             self._keep(record.by_rule())
 
     def _route(self, number: int) -> None:
+        """Tell the source that she has acted on the release with this number."""
         self._routed = number + 1
         self._send(SOURCE, m.Routed(self._routed, self._stage))
 
     def _keep(self, decided: Decided) -> None:
+        """Hand frames to her consumer, and their restoring Paulis to her device."""
         if decided.fates and self._backlog:
             self.untaken.append(decided)
         if decided.fates and self._device:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from math import inf
 
 from ebitflow.bob.releases import Delivery
 from ebitflow.bob.scheduling import Decoding
@@ -10,14 +11,21 @@ from ebitflow.protocol.errors import ProtocolError
 from ebitflow.protocol.occupancy import OccupancyMeter
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE
-from ebitflow.protocol.wire.role import Role
+from ebitflow.protocol.wire.role import TOO_EARLY, Role
 from ebitflow.protocol.wire.terms import RISKS
 
 
 class Bob(Role):
-    """The source keeps the latest releases and outcomes, so a restarted Bob needs no state.
+    """The party who decodes.
 
-    His `consumer` takes the last stage's frames, or else those of `every_stage`.
+    He gets his own measurement outcomes from the source, and Alice's from her. Each stage's
+    pipeline compares the two, decodes, and makes a *release*: the corrections for some frames, and
+    the *fate* of each of their pairs, such as released or discarded. He sends it to the source.
+    Once the source has confirmed it, the release is *final*. He then tells Alice the fates, if she
+    cannot work them out herself, and offers the frames to his *consumer*, which is a ledger or the
+    user's program.
+
+    The source keeps the latest releases and outcomes, so a restarted Bob needs no state.
     """
 
     name = BOB
@@ -31,30 +39,40 @@ class Bob(Role):
         self.meters = {name: OccupancyMeter() for name in ("link", "decoder", "window")}
         """Of the first stage."""
         self.every_stage = False
+        """Whether his consumer takes the frames of every stage, and not only of the last."""
         self.stages: list[BobStage] = []
+        """Empty until he has joined a run, and caught up with it."""
+        self.decoding = decoding
+        self._consumer = consumer
         self._joining: list[BobStage] = []
-        self.decoding, self._consumer = decoding, consumer
-        self._tell_risks = False
+        self._alice_wants_risks = False
 
     @property
     def frames(self) -> int:
-        """Those of the first stage whose release is final."""
+        """How many frames of the first stage have a final release."""
         return self.stages[0].frames if self.stages else 0
 
     @property
     def taken(self) -> int:
+        """How many frames of the last stage his consumer has dealt with."""
         return self.stages[-1].taken if self.stages else 0
 
     def vet(self, hello: m.Hello) -> m.Refuse | None:
-        return super().vet(hello) or (None if self.stages else m.Refuse("Bob is setting up", 1e9))
+        """Alice must call again later if his decoders are not yet ready."""
+        refusal = super().vet(hello)
+        if refusal is None and not self.stages:
+            return m.Refuse("Bob is setting up", retry=TOO_EARLY)
+        return refusal
 
     def hello(self, peer: str) -> m.Hello | None:
+        """Until he has caught up with a run, he calls the source as a newcomer."""
         hello = super().hello(peer)
         if hello and not self.stages:
             hello.run = ""  # asks for the latest releases, also if a first replay was cut short
         return hello
 
     def handle(self, peer: str, message: m.Message, now: float) -> None:
+        """Outcomes come from both peers, a hello from Alice, and all else from the source."""
         match message:
             case _ if not self.stages:
                 self._join(message)
@@ -62,36 +80,32 @@ class Bob(Role):
                 stage = self.stages[message.stage]
                 stage.pipeline.add(peer, message, stage.frames, now)
                 self._measure(stage, now)
-            case m.Scored(count, routed, number):
-                self._tell(self.stages[number].settle(count, routed))
-            case m.Hello(knows=knows):
-                self._tell_risks = RISKS in knows
-                for stage in self.stages:
-                    self.send(ALICE, stage.resume())
-                    self._tell(stage.unrouted)
+            case m.Scored():
+                stage = self.stages[message.stage]
+                self._tell_alice(stage.settle(scored=message.count, routed=message.routed))
+            case m.Hello():
+                self._greet_alice(message)
             case m.Welcome():
-                for stage, position in zip(self.stages, message.positions, strict=True):
-                    self._tell(stage.settle(position.scored, 0))
-                self._announce()
-            case m.Steer(target=target):
-                rules = self.stages[-1].pipeline.releases.rules
-                if target and rules.target <= 1:
-                    rules.target = min(target, 1.0)
-                self.send(SOURCE, self.stages[0].pipeline.glimpse(ALICE in self.linked))
+                self._rejoin(message)
+            case m.Steer():
+                self._steer(message)
             case _:
                 raise ProtocolError("a message came out of turn")
 
     @property
     def deadline(self) -> float:
+        """When a decoder is next due to start or finish, or an absent peer to be given up."""
         deadline = super().deadline
         for stage in self.stages:
             deadline = min(stage.pipeline.scheduler.due, deadline)
         return deadline
 
     def tick(self, now: float) -> None:
+        """Let each stage that is due decode, and send the source what it releases."""
         super().tick(now)
         for stage in self.stages:
-            if now >= (pipeline := stage.pipeline).scheduler.due:
+            pipeline = stage.pipeline
+            if now >= pipeline.scheduler.due:
                 for release in stage.advance(now):
                     self.send(SOURCE, release)
                 while pipeline.releases.alarms:
@@ -101,21 +115,24 @@ class Bob(Role):
                     self._measure(stage, now)
 
     def lost(self, peer: str, reason: str) -> None:
-        releases = [stage.pipeline.releases for stage in self.stages]
-        if not releases or any(each.frames != each.total for each in releases):
+        """A lost connection is worth a warning only while there are frames left to release."""
+        if not self.stages or not all(stage.finished for stage in self.stages):
             super().lost(peer, reason)
 
     def delivery(self, most: int) -> Delivery | None:
-        """The next final frames for the consumer. They stay until `take` is called."""
-        return next(filter(None, (stage.delivery(most) for stage in self.stages[::-1])), None)
+        """Up to `most` final frames for the consumer. They stay until `take` is called."""
+        for stage in reversed(self.stages):
+            if delivery := stage.delivery(most):
+                return delivery
+        return None
 
     def take(self, frames: int, stage: int = -1) -> None:
         """The consumer has dealt with that many frames in all, so the source may send more."""
         self.stages[stage].taken = frames
-        self.send(SOURCE, m.Credit(frames, self.chain[stage].stage))
+        self.send(SOURCE, m.Credit(taken=frames, stage=self.chain[stage].stage))
 
     def _join(self, message: m.Message) -> None:
-        """A welcome, and then the releases that were made before a restart."""
+        """Set up the stages from a welcome, and replay any releases made before a restart."""
         if isinstance(message, m.Welcome):
             self._joining = []
             for position, terms in zip(message.positions, self.chain, strict=True):
@@ -133,15 +150,43 @@ class Bob(Role):
             self.chain = [stage.terms for stage in self.stages]
             self._announce()
 
-    def _announce(self) -> None:
-        self.outbox += [(SOURCE, said) for stage in self.stages for said in stage.announcement()]
+    def _rejoin(self, welcome: m.Welcome) -> None:
+        """His connection to the source is back: learn which releases became final meanwhile."""
+        for stage, position in zip(self.stages, welcome.positions, strict=True):
+            self._tell_alice(stage.settle(scored=position.scored, routed=0))
+        self._announce()
 
-    def _tell(self, releases: Iterable[m.Release]) -> None:
+    def _announce(self) -> None:
+        """Tell the source where each stage stands."""
+        for stage in self.stages:
+            for message in stage.announcement():
+                self.outbox.append((SOURCE, message))
+
+    def _greet_alice(self, hello: m.Hello) -> None:
+        """She has connected: ask for the outcomes he lacks, and repeat the fates she may lack."""
+        self._alice_wants_risks = RISKS in hello.knows
+        for stage in self.stages:
+            self.send(ALICE, stage.resume())
+            self._tell_alice(stage.unrouted)
+
+    def _steer(self, order: m.Steer) -> None:
+        """The live page may move the target of a run that has one. It is shown his latest work."""
+        rules = self.stages[-1].pipeline.releases.rules
+        if order.target and rules.target < inf:
+            rules.target = min(order.target, 1.0)
+        self.send(SOURCE, self.stages[0].pipeline.glimpse(linked=ALICE in self.linked))
+
+    def _tell_alice(self, releases: Iterable[m.Release]) -> None:
+        """Send her the fate of each pair, and for the last stage its risks if she wants them."""
         for release in releases:
-            kept = release.pool.kept if release.pool else b""
-            risks = release.risks * (self._tell_risks and self.chain[release.stage].last)
+            with_risks = self._alice_wants_risks and self.chain[release.stage].last
             fates = m.Fates(
-                release.number, release.start, release.fates, kept, risks, release.stage
+                number=release.number,
+                start=release.start,
+                fates=release.fates,
+                kept=release.pool.kept if release.pool else b"",
+                risks=release.risks if with_risks else b"",
+                stage=release.stage,
             )
             self.send(ALICE, fates)
 

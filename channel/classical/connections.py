@@ -17,6 +17,8 @@ from ebitflow.protocol.wire.terms import Link
 MAX_CALLERS = 32
 """Connections that have not yet been admitted. One more turns the oldest away."""
 _FIRST_RETRY, _LAST_RETRY = 0.02, 1.0
+"""The shortest and longest waits, in seconds, before calling a peer again."""
+_RETRY_GROWTH = 1.5
 
 
 class Wire:
@@ -32,6 +34,11 @@ class Wire:
         self.admitted = False
         self.quiet = 0
         """Heartbeats since it was opened, or, once admitted, since its last byte."""
+
+    def note_life(self) -> None:
+        """Something has come. That gains a caller no more time for its handshake."""
+        if self.admitted:
+            self.quiet = 0
 
     def send(self, message: Message) -> None:
         raise NotImplementedError
@@ -64,6 +71,7 @@ class Connections:
 
     @property
     def deadline(self) -> float:
+        """When the next thing is due: for the role, a heartbeat, a delayed message or a redial."""
         deadline = self.role.deadline
         if self._beat < deadline:
             deadline = self._beat
@@ -75,14 +83,15 @@ class Connections:
         return deadline
 
     def accepted(self, wire: Wire, now: float) -> None:
+        """Someone has called. Who it is will be known from its hello."""
         self.wires.append(wire)
         callers = [other for other in self.wires if not other.peer]
         if len(callers) > MAX_CALLERS:
             self.drop(callers[0], f"more than {MAX_CALLERS} callers are waiting", now)
 
     def heard(self, wire: Wire, data: bytes, now: float) -> None:
-        """Bytes, cut anywhere."""
-        wire.quiet *= not wire.admitted
+        """Bytes have come on a wire. They may be cut anywhere."""
+        wire.note_life()
         try:
             for message in wire.parser.feed(data):
                 if self.role.done or wire not in self.wires:
@@ -92,6 +101,7 @@ class Connections:
             self._garbled(wire, error, now)
 
     def received(self, wire: Wire, message: Message, now: float) -> None:
+        """Hand a whole message to the role, once its sender has been admitted."""
         try:
             if wire.peer or self._admit(wire, message, now):
                 self.role.receive(wire.peer, message, now)
@@ -104,7 +114,10 @@ class Connections:
         self.flush(now)
 
     def drop(self, wire: Wire, reason: str, now: float) -> None:
-        """Also for a wire that the other end has closed, or that never connected."""
+        """Close a wire, and plan to call again if this role made the call.
+
+        This is also for a wire that the other end has closed, or that never connected.
+        """
         if wire not in self.wires:
             return
         self.wires.remove(wire)
@@ -119,7 +132,7 @@ class Connections:
         if wire.peer in self._backoff:
             backoff = self._backoff[wire.peer]
             self._redial[wire.peer] = now + backoff * self.random.uniform(0.5, 1)
-            self._backoff[wire.peer] = min(1.5 * backoff, _LAST_RETRY)
+            self._backoff[wire.peer] = min(_RETRY_GROWTH * backoff, _LAST_RETRY)
 
     def advance(self, now: float) -> None:
         """Do one round of whatever is due."""

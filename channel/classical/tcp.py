@@ -37,6 +37,9 @@ _ALONE = 4
 _DEAF = 0.0002
 """Seconds of work after which such a role looks at its sockets."""
 _CHUNK = 1 << 16
+"""The most bytes in one read."""
+_ACCEPT_PAUSE = 0.01
+"""Seconds before trying again to accept a call."""
 
 
 @contextmanager
@@ -73,6 +76,7 @@ class Service:
         self._change: anyio.Event | None = None
 
     async def run(self) -> None:
+        """Answer and make calls, and wake the role at each of its deadlines, until it is done."""
         with ungrouped():
             async with anyio.create_task_group() as self._tasks:
                 if self._listener:
@@ -86,6 +90,7 @@ class Service:
         self.poke()
 
     def stop(self) -> None:
+        """Ask the role to leave in good order. `run` returns once it has."""
         self.stopped = True
         self.role.stop(clock())
         self.poke()
@@ -185,7 +190,7 @@ class Service:
             try:
                 connection, origin = listener.accept()
             except OSError:  # the caller gave up, or no descriptor is free just now
-                await anyio.sleep(0.01)
+                await anyio.sleep(_ACCEPT_PAUSE)
                 continue
             wire = SocketWire()
             wire.origin = str(Address(*origin[:2]))

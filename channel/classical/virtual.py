@@ -34,11 +34,13 @@ class MemoryWire(Wire):
             self.network.soon.append(partial(self.other.hang_up, "closed by the other end"))
 
     def deliver(self, message: Message) -> None:
+        """A message from the other end has reached this one."""
         if self.open:
-            self.quiet *= not self.admitted
+            self.note_life()
             self.connections.received(self, message, self.network.now)
 
     def hang_up(self, reason: str) -> None:
+        """The other end has closed, or was never there."""
         if self.open:
             self.connections.drop(self, reason, self.network.now)
 
@@ -59,11 +61,12 @@ class Network:
         self._seed = seed
 
     def add(self, role: Role) -> None:
+        """Start a role now. It calls its peers on the next step."""
         random, dial = Random(f"{self._seed} {role.name}"), partial(self._dial, role.name)
         self.connections[role.name] = Connections(role, dial, self.now, random, self.heartbeat)
 
     def deliver(self) -> None:
-        """All that takes no time."""
+        """Pass on every message that takes no time, and those sent in answer."""
         while self.soon:
             self.soon.popleft()()
 

@@ -19,10 +19,19 @@ SILENCE = 5.0
 """Seconds without a byte after which a connection, or a handshake, is given up."""
 SUCCESSION = 2 * (SILENCE + HEARTBEAT)
 """Seconds in which a dead party's last bytes can arrive, and its connection then be given up."""
+TOO_EARLY = 1e9
+"""Seconds for which to call again a peer that is not ready yet: in effect, without end."""
 BROKEN = "protocol error"
 """Opens the reason for dropping a peer that broke the protocol."""
 TITLES = {SOURCE: "the source", ALICE: "Alice", BOB: "Bob"}
 LEFT = "party left; waiting for it"
+_MAX_RUN_NAME = 64
+_MAX_FAREWELL = 1000
+"""Characters that are sent of the reason for failing."""
+_MAX_REFUSAL = 300
+"""Characters that are shown of a peer's reason for refusing."""
+_FIRST_WARNINGS = 8
+"""So many of one kind are all logged."""
 
 Event = tuple[str, str, dict[str, object]]
 """A log level, what happened, and its details."""
@@ -39,27 +48,35 @@ class Role:
 
     def __init__(self, instance: str, wait: float) -> None:
         self.run = ""
+        """The name of the run, once it has joined one."""
         self.chain: list[Terms] = []
         """The terms of each stage, once it has joined a run."""
         self.done = False
         self.outbox: list[tuple[str, Message]] = []
         self.events: list[Event] = []
         self.linked: set[str] = set()
+        """The peers whose handshake is done, and whose connection is still up."""
         self._instance, self._wait = instance, wait or inf
         self._instances: dict[str, str] = {}
+        """Which process each caller is, to tell a redial from a second Alice or Bob."""
         self._met: set[str] = set()
         self._missing: dict[str, float] = {}
+        """Since when each absent peer has been waited for."""
         self._refused: dict[str, float] = {}
+        """Since when each peer has been turning this role away."""
         self._reasons: dict[str, str] = {}
+        """Why each absent peer is absent."""
         self._warnings: dict[str, int] = {}
         self._faults: dict[str, tuple[str, float, float]] = {}
+        """How each peer last broke the protocol, and when it first and last did so."""
 
     @property
     def terms(self) -> Terms:
-        """Of the first stage."""
+        """The terms of the first stage."""
         return self.chain[0]
 
     def start(self, now: float) -> None:
+        """Begin to wait: the source for both parties, and a party for the source."""
         self._missing = dict.fromkeys(self.hosts if self.name == SOURCE else (SOURCE,), now)
 
     def stop(self, now: float) -> None:
@@ -70,14 +87,20 @@ class Role:
     def fail(self, reason: str) -> None:
         """Tell whoever should know why this role is about to exit."""
         for peer in self.hosts if self.name == SOURCE else (SOURCE,):
-            self.send(peer, m.Bye(reason[:1000]))
+            self.send(peer, m.Bye(reason[:_MAX_FAREWELL]))
 
     def hello(self, peer: str) -> m.Hello | None:
         """The opening of a call to `peer`, or None if it is too early to call."""
-        if peer == SOURCE or self.run:
-            offers = (True, tuple(FEATURES)) if peer == SOURCE else (False, ())
-            return m.Hello(VERSION, self.name, self._instance, self.run, *offers)
-        return None
+        if peer != SOURCE and not self.run:
+            return None
+        return m.Hello(
+            version=VERSION,
+            role=self.name,
+            instance=self._instance,
+            run=self.run,
+            steerable=peer == SOURCE,
+            knows=tuple(FEATURES) if peer == SOURCE else (),
+        )
 
     def vet(self, hello: m.Hello) -> m.Refuse | None:
         """The reason to turn a caller away, if there is one. This changes nothing."""
@@ -85,14 +108,14 @@ class Role:
         if hello.role not in self.hosts:
             return m.Refuse(f"this is {me}, who takes no calls from {quoted(hello.role, 20)}")
         if not self.run:
-            return m.Refuse(f"{me} has not joined a run yet", 1e9)
+            return m.Refuse(f"{me} has not joined a run yet", retry=TOO_EARLY)
         if hello.run != self.run and (hello.run or self.name != SOURCE):
             return m.Refuse(
                 f"{me} is in run {self.run}, and you are in run {quoted(hello.run, 20)}: "
                 "either the source was restarted, or an address is wrong"
             )
         if hello.role in self.linked and hello.instance != self._instances[hello.role]:
-            return m.Refuse(f"{TITLES[hello.role]} is already connected", SUCCESSION)
+            return m.Refuse(f"{TITLES[hello.role]} is already connected", retry=SUCCESSION)
         return None
 
     def receive(self, peer: str, message: Message, now: float) -> None:
@@ -129,12 +152,13 @@ class Role:
 
     @property
     def deadline(self) -> float:
+        """The time by which `tick` must next be called."""
         return min(self._missing.values()) + self._wait if self._missing else inf
 
     def tick(self, now: float) -> None:
-        if self._missing and (
-            late := [p for p, t in self._missing.items() if now >= t + self._wait]
-        ):
+        """Do what has fallen due. Here, that is to give up on a peer that is away too long."""
+        late = [peer for peer, since in self._missing.items() if now >= since + self._wait]
+        if late:
             raise RunError(
                 " ".join(map(self._absence, late)) + " Check the addresses, or raise --wait."
             )
@@ -144,6 +168,7 @@ class Role:
         raise NotImplementedError
 
     def lost(self, peer: str, reason: str) -> None:
+        """Called when a peer that was connected has gone."""
         if not self.done:
             self.note("warning", "connection lost", peer=peer, reason=reason)
 
@@ -153,15 +178,17 @@ class Role:
             self.outbox.append((peer, message))
 
     def note(self, level: str, event: str, **details: object) -> None:
+        """Add a line for the log, which the driver writes."""
         self.events.append((level, event, details))
 
     def warn_sparingly(self, event: str, count_as: str = "count", **details: object) -> None:
         """For what may happen without end: the first eight times, and then at powers of two."""
         count = self._warnings[event] = self._warnings.get(event, 0) + 1
-        if count <= 8 or count.bit_count() == 1:
+        if count <= _FIRST_WARNINGS or count.bit_count() == 1:
             self.note("warning", event, **details, **{count_as: count})
 
     def _open(self, peer: str, message: Message, now: float) -> None:
+        """Finish the handshake with `peer`. The first welcome gives a party its run."""
         if isinstance(message, m.Hello):
             self._instances[peer] = message.instance
         elif isinstance(message, m.Welcome) and not self.run:
@@ -170,8 +197,8 @@ class Role:
                 terms.check()
                 if (terms.stage, terms.stages) != (stage, len(chain)):
                     raise ProtocolError("its stages are not numbered in order")
-            if not (message.run.isalnum() and len(message.run) <= 64):
-                raise ProtocolError("a run is named by 1 to 64 letters and digits")
+            if not (message.run.isalnum() and len(message.run) <= _MAX_RUN_NAME):
+                raise ProtocolError(f"a run is named by 1 to {_MAX_RUN_NAME} letters and digits")
             self.run, self.chain = message.run, chain
             self._missing[BOB if self.name == ALICE else ALICE] = now
         elif isinstance(message, m.Welcome) and message.run != self.run:
@@ -185,7 +212,8 @@ class Role:
             record.pop(peer, None)
 
     def _turned_away(self, peer: str, refusal: m.Refuse, now: float) -> None:
-        reason = printable(refusal.reason[:300])
+        """Give up once the same refusal has lasted as long as it said to try."""
+        reason = printable(refusal.reason[:_MAX_REFUSAL])
         if reason != self._reasons.get(peer):
             self._refused[peer], self._reasons[peer] = now, reason
             if refusal.retry == SUCCESSION:
