@@ -15,7 +15,7 @@ from ebitflow.bob.decoders.interface import Decoder, Problem
 from ebitflow.protocol.circuits.stim_export import detectors
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.frames import Frames
-from ebitflow.scoring.flips import Flips, is_soft
+from ebitflow.scoring.effect import Effects, is_soft, protected_rows
 
 MAX_FRAMES = 10_000_000
 _BATCH = 8192
@@ -39,10 +39,9 @@ class Shots:
             raise InputError(f"A shot may have {MAX_FRAMES:,} frames at most, not {frames:,}.")
         self._build, self._problem, self._frames = build, problem, frames
         self._scheme = problem.model.scheme
-        self._flips, self._checks = Flips(self._scheme), detectors(self._scheme, frames)
+        self._effects, self._checks = Effects(self._scheme), detectors(self._scheme, frames)
         self.detectors = len(self._checks)
-        protected = self._scheme.protected(frames)
-        self._released = slice(protected.start, max(protected.stop, 0))
+        self._released = protected_rows(self._scheme, length=frames)
 
     def estimate(self, events: Frames) -> NDArray[Any]:
         """The decoder's estimate of the error, or a soft one's chances."""
@@ -94,7 +93,8 @@ class Shots:
 
     def flips(self, events: Frames) -> Frames:
         """A bit for each observable."""
-        return _XX_AND_ZZ[self._flips.whole(self.estimate(events))[self._released]].ravel()
+        effect = self._effects.whole(self.estimate(events))
+        return _XX_AND_ZZ[effect.flips[self._released]].ravel()
 
     def observables(self, events: Frames) -> bytes:
         """The predicted flips, in `01`."""
@@ -113,24 +113,27 @@ class Shots:
         return json.dumps(self.chances(events).tolist()).encode()
 
     def read_01(self, file: BinaryIO) -> Iterator[Frames]:
+        """The detection events of each shot, from stim's text format of a line a shot."""
         text, longest = io.TextIOWrapper(file, "latin-1"), 16 * self.detectors + 4096
         for number in count(1):
             if not (line := text.readline(longest)):
                 return
             bits = line.encode("latin-1").translate(None, _IGNORED)
             # No encoding of text has four zero bytes in a row.
-            if strays := bits.translate(None, b"01") or b"\0" * ("\0" * 4 in line):
+            zeros = b"\0" if "\0" * 4 in line else b""
+            if strays := bits.translate(None, b"01") or zeros:
                 raise InputError(
                     f"Line {number} holds {quoted(chr(strays[0]))}, and only 0 and 1 belong there. "
                     f"For packed bits, give --in-format b8. {_OTHERS}"
                 )
             if len(line) == longest or len(bits) not in (0, self.detectors):
-                size = f"{'over ' * (len(line) == longest)}{len(bits):,}"
+                size = f"over {len(bits):,}" if len(line) == longest else f"{len(bits):,}"
                 raise InputError(f"Line {number} has {size} bits. {self._expected()}")
             if bits:
                 yield np.frombuffer(bits, np.uint8) & np.uint8(1)
 
     def read_b8(self, file: BinaryIO) -> Iterator[Frames]:
+        """The detection events of each shot, from stim's format of packed bits."""
         size, head = -(-self.detectors // 8), io.BytesIO(file.read(_HEAD))
         self._require_packed(head.getvalue())
         if size and file.seekable():  # a file is refused before any of it is answered

@@ -16,6 +16,9 @@ ENOUGH = 10
 _SURPRISE = 12.0
 """A true model is this far off with a chance under exp(-12)."""
 _SLACK = 1.1
+"""A prediction within this factor of the count is taken as right."""
+_TINY = 1e-300
+"""Keeps a logarithm finite."""
 
 
 class Band(NamedTuple):
@@ -28,8 +31,14 @@ class Band(NamedTuple):
     found: int
 
     def joined(self, above: "Band") -> "Band":
-        sums = self.pairs + above.pairs, self.predicted + above.predicted, self.found + above.found
-        return Band(self.low, above.high, *sums)
+        """One band that covers this one and the next above it."""
+        return Band(
+            low=self.low,
+            high=above.high,
+            pairs=self.pairs + above.pairs,
+            predicted=self.predicted + above.predicted,
+            found=self.found + above.found,
+        )
 
     def __str__(self) -> str:
         return (
@@ -50,7 +59,7 @@ class Calibration:
     def add(self, risks: NDArray[np.float64], errors: Frames) -> None:
         """The next pairs' risks, and the errors that are left on them."""
         risks, bad = risks.ravel(), errors.ravel() != 0
-        decades = np.clip(-np.log10(risks + 1e-300), 0, DECADES - 1).astype(np.intp)
+        decades = np.clip(-np.log10(risks + _TINY), 0, DECADES - 1).astype(np.intp)
         for sums, weights in zip(self._sums, (None, risks, bad), strict=True):
             sums += np.bincount(decades, weights, DECADES)
         places = np.flatnonzero(bad)
@@ -63,7 +72,13 @@ class Calibration:
     def decades(self) -> list[Band]:
         """Those that hold any pair, from the least risk up."""
         return [
-            Band(10.0 ** -(k + 1) * (k < DECADES - 1), 10.0**-k, int(pairs), predicted, int(found))
+            Band(
+                low=10.0 ** -(k + 1) if k < DECADES - 1 else 0.0,
+                high=10.0**-k,
+                pairs=int(pairs),
+                predicted=predicted,
+                found=int(found),
+            )
             for k, (pairs, predicted, found) in reversed(list(enumerate(self._sums.T.tolist())))
             if pairs
         ]
@@ -82,7 +97,7 @@ class Calibration:
 
     def _surprise(self, band: Band) -> float:
         """The exponent of Chernoff's bound for a Poisson count of bursts, of the size seen."""
-        found, least = band.found, 1e-300
-        mean = max(min(max(found, band.predicted / _SLACK), band.predicted * _SLACK), least)
-        exponent = found * (log(found + least) - log(mean)) - found + mean
+        found = band.found
+        mean = max(min(max(found, band.predicted / _SLACK), band.predicted * _SLACK), _TINY)
+        exponent = found * (log(found + _TINY) - log(mean)) - found + mean
         return exponent * self._bad / self._squares

@@ -4,24 +4,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ebitflow.bob.decoders.aligned import Aligned
 from ebitflow.bob.decoders.default import default_decoder
 from ebitflow.bob.decoders.interface import Decoder, Problem
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.noisy_stream import Stream
-from ebitflow.channel.statistics.expectation import Expectation
 from ebitflow.channel.statistics.tally import Tally
 from ebitflow.plugins.lookup import load_decoder
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.code import Code
-from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.noise import Noise
-from ebitflow.scoring.flips import Flips, risks_of
+from ebitflow.scoring.effect import Effect, Effects, protected_rows
+from ebitflow.scoring.score import Score
 
-MOST_RISK = 0.75
 _BATCH = 1 << 14
 
 
@@ -72,38 +69,38 @@ def measure(
         local=hardware.local,
     )
     build = decoder or load_decoder(default_decoder(problem, needs_risks=target > 0))
-    tally, done = Tally.of(scheme), 0
-    expected = Expectation(tally.burst)
-    for count, errors, risks in outputs(build(problem), problem, hardware, frames):
-        if target:
-            if risks is None:
-                raise InputError("A target needs a soft decoder, such as the posterior one.")
-            errors, risks = errors[risks <= target], risks[risks <= target]
+    score, done = Score(scheme, target=target), 0
+    tally = score.tally
+    for count, effect, true_errors in decoded_batches(build(problem), problem, hardware, frames):
+        score.judge(effect, true_errors)
         done += count
-        tally.add(errors)
-        if risks is not None:
-            expected.add(risks)
         if failures and tally.failures >= failures:
             break
     return Estimate(
-        *(done, tally.pairs, tally.bad, tally.failures, tally.infidelity or 0.0, tally.interval),
-        expected.bad / expected.pairs if expected.pairs else None,
-        expected.interval(min(target or 1, MOST_RISK)) if expected.pairs else None,
-        (tally.pairs - done * code.catalysts) / (max(done, 1) * code.n),
-        tally,
+        frames=done,
+        released_pairs=tally.pairs,
+        bad_pairs=tally.bad,
+        failures=tally.failures,
+        infidelity=tally.infidelity or 0.0,
+        interval=tally.interval,
+        expected_infidelity=score.expected_infidelity,
+        expected_interval=score.expected_interval,
+        net_yield=(tally.pairs - done * code.catalysts) / (max(done, 1) * code.n),
+        tally=tally,
     )
 
 
-def outputs(
+def decoded_batches(
     decoder: Decoder, problem: Problem, hardware: Hardware, frames: int
-) -> Iterator[tuple[int, Frames, NDArray[np.float64] | None]]:
-    """Batch by batch: the frames committed, and their protected pairs' errors and risks.
+) -> Iterator[tuple[int, Effect, Frames]]:
+    """Draw a stream of `frames` frames and decode it, a batch at a time.
 
-    A detecting code's frames are left out unless all their checks agree.
+    Each item has the number of frames committed, the decoder's effect on their protected pairs, and
+    those pairs' true errors. A detecting code's frames are left out unless all their checks agree.
     """
     scheme = problem.model.scheme
-    stream, bob, effect = Stream(scheme, hardware), Aligned(decoder, scheme), Flips(scheme)
-    protected, done, detecting = scheme.protected(frames), 0, scheme.code.detecting
+    stream, bob, effects = Stream(scheme, hardware), Aligned(decoder, scheme), Effects(scheme)
+    done, detecting = 0, scheme.code.detecting
     agreed = np.zeros(0, np.bool_)
     while done < frames:
         count = min(_BATCH, frames - stream.frames)
@@ -111,13 +108,12 @@ def outputs(
             syndromes = stream.emit(count).syndromes
             agreed = np.append(agreed, ~syndromes.any(axis=1)) if detecting else agreed
         answer = bob.feed(syndromes) if count else bob.finish()
-        flips = effect.feed(answer)
-        errors = stream.outputs.feed(stream.errors.view(done, done + len(answer))) ^ flips
-        kept = slice(max(protected.start - done, 0), max(protected.stop - done, 0))
-        errors, risks = errors[kept], risks_of(answer[kept], flips[kept])
+        kept = protected_rows(scheme, length=frames, start=done)
+        effect = effects.feed(answer).of_frames(kept)
+        true_errors = stream.outputs.feed(stream.errors.view(done, done + len(answer)))[kept]
         if detecting:
             passed, agreed = agreed[: len(answer)][kept], agreed[len(answer) :]
-            errors, risks = errors[passed], None if risks is None else risks[passed]
-        yield len(answer), errors, risks
+            effect, true_errors = effect.of_frames(passed), true_errors[passed]
+        yield len(answer), effect, true_errors
         done += len(answer)
         stream.forget(done)

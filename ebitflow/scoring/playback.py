@@ -25,13 +25,17 @@ from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import FrameBuffer, Frames
 from ebitflow.protocol.wire.terms import MAX_WINDOW, Terms
-from ebitflow.scoring.flips import Flips, risks_of
+from ebitflow.scoring.effect import Effect, Effects, protected_rows
 from ebitflow.scoring.score import Score
 from ebitflow.storage.recording import Recording
 
 VERSION = 1
 _WARM_UP = 16
 """Decoding starts this many of the code's windows early, to forget that it missed the rest."""
+_COMPARED_AT_ONCE = 4096
+"""Frames that gather, beyond the window and the step, before the decoders are compared."""
+_LONGEST_SLEEP = 1e9
+"""Seconds. A damaged recording may hold a time that `sleep` would refuse."""
 _LATER_DECAY = (
     "These scores are wrong. The run had perfect gates and a decaying memory, so its syndromes "
     "include decay that the recorded errors leave out. Record with --gate-noise 0 to score it."
@@ -47,7 +51,11 @@ class _Batch(NamedTuple):
 
 
 class _Span(NamedTuple):
-    """Frames that every decoder has committed, with the true errors on their pairs and outputs."""
+    """Frames `start` to `stop`, which every decoder has committed.
+
+    `protected` picks the rows that are scored. If the recording has the truth, `errors` are those
+    on the noisy pairs, and `spoilt` those on the outputs.
+    """
 
     start: int
     stop: int
@@ -92,16 +100,15 @@ def replay(
     def compare(ended: bool = False) -> None:
         nonlocal compared
         # The stream may end at any moment, so its tail is held back until it has.
-        committed = min(runner.flips.stop for runner in runners)
-        last = committed - scheme.tail
-        stop = committed if ended else max(last, compared)
+        committed = min(runner.committed for runner in runners)
+        stop = committed if ended else max(committed - scheme.tail, compared)
         first = min(max(start - origin, compared), stop)
-        protected = slice(max(scheme.head - first, 0), max(last - first, 0))
+        protected = protected_rows(scheme, length=committed, start=first)
         truth = spoilt = None
         if recording.has_truth:
             spoilt = outputs.feed(errors.view(compared, stop))[first - compared :]
             truth = errors.view(first, stop)
-        span = _Span(first, stop, protected, truth, spoilt)
+        span = _Span(start=first, stop=stop, protected=protected, errors=truth, spoilt=spoilt)
         for runner in runners:
             runner.compare(span, runners[0])
         for runner in runners:
@@ -113,7 +120,7 @@ def replay(
     for time, syndromes, erased, truth, faults in _batches(recording, batch, origin):
         if paced:
             began = monotonic() - time if began is None else began
-            sleep(min(max(began + time - monotonic(), 0), 1e9))
+            sleep(min(max(began + time - monotonic(), 0), _LONGEST_SLEEP))
         frames += len(syndromes)
         timeline.add(frames, time)
         if truth is not None:
@@ -121,10 +128,10 @@ def replay(
         outputs.add_faults(faults)
         for runner in runners:
             runner.feed(time, syndromes, erased, timeline)
-        if frames - compared > window + step + 4096:
+        if frames - compared > window + step + _COMPARED_AT_ONCE:
             compare()
     if start and start >= recording.frames:
-        cut = f", since {recording.cut}" * bool(recording.cut)
+        cut = f", since {recording.cut}" if recording.cut else ""
         raise InputError(
             f"There is no frame {start:,}: the recording ends after {recording.frames:,} "
             f"frames{cut}. Give a lower --start."
@@ -134,7 +141,8 @@ def replay(
     compare(ended=True)
     unscorable = _decays_unrecorded(terms)
     modelled = not (unscorable or terms.pooled)
-    warnings = [_LATER_DECAY] * (unscorable and recording.has_truth) + [
+    warnings = [_LATER_DECAY] if unscorable and recording.has_truth else []
+    warnings += [
         f"The risks of {name} do not fit this stream, so no infidelity is expected of it: {miss}."
         for name, runner in zip(names, runners, strict=True)
         if modelled and (miss := runner.score.calibration.miss)
@@ -183,15 +191,21 @@ class _Runner:
 
     def __init__(self, decoder: Any, scheme: Scheme, paced: bool, origin: int) -> None:
         self._decoder, self._scheme = Aligned(decoder, scheme), scheme
-        self.soft, self.score, self._effect = self._decoder.soft, Score(scheme), Flips(scheme)
+        self.soft = self._decoder.soft
+        self.score = Score(scheme, calibrate=True)
+        self._effects = Effects(scheme)
         self.flips = FrameBuffer(scheme.code.outputs, np.uint8)
         self.corrections = FrameBuffer(scheme.code.n, np.uint8)
-        self._risks = FrameBuffer(scheme.code.outputs, np.float64)
+        self._chances = FrameBuffer(4 * scheme.code.outputs, np.float64)
         self._latency = Histogram() if paced else None
         self._digest = blake2b(digest_size=16)
         self._busy = self._clock = 0.0
         self._origin, self._differing = origin, 0
         self._first: dict[str, Any] | None = None
+
+    @property
+    def committed(self) -> int:
+        return self.flips.stop
 
     def feed(
         self, time: float, syndromes: Frames, erased: Frames | None, timeline: Timeline
@@ -210,18 +224,18 @@ class _Runner:
         return answer
 
     def _commit(self, answer: NDArray[Any], timeline: Timeline) -> None:
-        start, flips = self.flips.stop, self._effect.feed(answer)
-        self.flips.append(flips)
-        if (risks := risks_of(answer, flips)) is None:
-            self.corrections.append(answer)
+        start = self.committed
+        self.flips.append(self._effects.feed(answer).flips)
+        if self.soft:
+            self._chances.append(answer.reshape(-1, 4 * self._scheme.code.outputs))
         else:
-            self._risks.append(risks)
+            self.corrections.append(answer)
         if self._latency:
-            for count, time in timeline.runs(start, self.flips.stop):
+            for count, time in timeline.runs(start, self.committed):
                 self._latency.add(self._clock - time, count)
 
     def forget(self, before: int) -> None:
-        for buffer in (self.flips, self.corrections, self._risks):
+        for buffer in (self.flips, self.corrections, self._chances):
             buffer.forget(before)
 
     def compare(self, span: _Span, reference: _Runner) -> None:
@@ -237,8 +251,10 @@ class _Runner:
             ours, theirs = (runner.corrections.view(start, stop) for runner in (self, reference))
             self._differ(start, ours, theirs, errors)
         if spoilt is not None:
-            risks = self._risks.view(start, stop)[protected] if self.soft else None
-            self.score.add(spoilt ^ flips, risks)
+            chances = None
+            if self.soft:
+                chances = self._chances.view(start, stop)[protected].reshape(*flips.shape, 4)
+            self.score.judge(Effect(flips, chances), spoilt)
 
     def _differ(self, start: int, answer: Frames, expected: Frames, errors: Frames | None) -> None:
         differing = np.flatnonzero((answer != expected).any(axis=1))
@@ -252,14 +268,18 @@ class _Runner:
             }
 
     def result(self, reference: _Runner, scored: bool, modelled: bool) -> dict[str, Any]:
-        tally, pairs = self.score.tally, self.flips.stop * self._scheme.code.n
+        tally, pairs = self.score.tally, self.committed * self._scheme.code.n
+        # The mean risk is given only if the noise is modelled, and the count bears it out.
+        believed = modelled and not self.score.calibration.miss
+        interval = self.score.expected_interval if believed else None
         excess = scored and self is not reference
         return {
             "released_pairs": tally.pairs if scored else None,
             "bad_pairs": tally.bad if scored else None,
             "infidelity": tally.infidelity,
             "infidelity_interval": list(tally.interval) if scored else None,
-            **self.score.expectation(modelled),
+            "expected_infidelity": self.score.expected_infidelity if believed else None,
+            "expected_interval": list(interval) if interval else None,
             "difference_interval": list(excess_interval(tally, reference.score.tally))
             if excess
             else None,

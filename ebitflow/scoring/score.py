@@ -1,6 +1,4 @@
-"""One decoder's score on a recording: its bad pairs, and what its risks said of them."""
-
-from typing import Any
+"""One decoder's score on a stream: its bad pairs, and what its risks said of them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,28 +6,54 @@ from numpy.typing import NDArray
 from ebitflow.channel.statistics.expectation import Expectation
 from ebitflow.channel.statistics.tally import Tally
 from ebitflow.protocol.circuits.scheme import Scheme
+from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import Frames
 from ebitflow.scoring.calibration import Calibration
-from ebitflow.scoring.measure import MOST_RISK
+from ebitflow.scoring.effect import Effect
+
+MOST_RISK = 0.75
+"""Of a pair that is corrected by the likeliest of four Paulis."""
 
 
 class Score:
-    def __init__(self, scheme: Scheme) -> None:
-        self.tally = tally = Tally.of(scheme)
-        self.calibration, self._expected = Calibration(tally.burst), Expectation(tally.burst)
+    """`tally` counts the bad pairs. `calibration` holds the risks against them, by decade.
+
+    With a `target`, a pair of greater risk is discarded, and counts for nothing. Calibration takes
+    time, and stays empty unless `calibrate` is set.
+    """
+
+    def __init__(self, scheme: Scheme, *, target: float = 0.0, calibrate: bool = False) -> None:
+        self.tally = Tally.of(scheme)
+        self.calibration = Calibration(self.tally.burst)
+        self._expected = Expectation(self.tally.burst)
+        self._target, self._calibrate = target, calibrate
+
+    def judge(self, effect: Effect, true_errors: Frames) -> None:
+        """Score the next output pairs, which had `true_errors` before they were corrected."""
+        errors, risks = effect.errors_left(true_errors), effect.risks()
+        if self._target:
+            if risks is None:
+                raise InputError("A target needs a soft decoder, such as the posterior one.")
+            kept = risks <= self._target
+            errors, risks = errors[kept], risks[kept]
+        self.add(errors, risks)
 
     def add(self, errors: Frames, risks: NDArray[np.float64] | None) -> None:
-        """The errors left on the next pairs, and a soft decoder's risks for them."""
+        """Count released pairs, by the errors left on them and a soft decoder's risks for them."""
         self.tally.add(errors)
         if risks is not None:
             self._expected.add(risks)
-            self.calibration.add(risks, errors)
+            if self._calibrate:
+                self.calibration.add(risks, errors)
 
-    def expectation(self, modelled: bool) -> dict[str, Any]:
-        """The mean risk, if the stream's noise is `modelled` and the count bears it out."""
+    @property
+    def expected_infidelity(self) -> float | None:
+        """The mean risk, which is the decoder's expectation and no count. None with no risks."""
         expected = self._expected
-        believed = modelled and expected.pairs and not self.calibration.miss
-        return {
-            "expected_infidelity": expected.bad / expected.pairs if believed else None,
-            "expected_interval": list(expected.interval(MOST_RISK)) if believed else None,
-        }
+        return expected.bad / expected.pairs if expected.pairs else None
+
+    @property
+    def expected_interval(self) -> tuple[float, float] | None:
+        """The 95% interval of the mean risk."""
+        most = min(self._target, MOST_RISK) if self._target else MOST_RISK
+        return self._expected.interval(most) if self._expected.pairs else None

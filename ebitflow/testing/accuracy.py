@@ -12,6 +12,8 @@ from ebitflow.channel.statistics.tally import Tally
 from ebitflow.protocol.circuits.parity import OutputErrors
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.terms import Fate
+from ebitflow.scoring.effect import Effect, Effects
+from ebitflow.scoring.score import Score
 from ebitflow.testing.findings import Finding
 
 
@@ -51,16 +53,19 @@ class ReferenceDecoding:
         source.on_score.append(lambda score: self._released.append(score.fates == Fate.RELEASED))
 
     def judge(self, window: int, tolerance: float) -> Finding:
+        """Decode the stream with the Viterbi decoder, and hold Bob's bad pairs against its own."""
         terms, theirs = self._source.terms, self._source.emitter.referee.tally
         if not theirs.pairs:
             return Finding("accuracy", "failed", "No pair was released. Try less --noise.")
         syndromes, errors = map(np.concatenate, zip(*self._emitted, strict=True))
-        code, released = terms.scheme.code, np.concatenate(self._released)
-        decoder = Aligned(ViterbiDecoder(Problem.of(terms, window, 1)), terms.scheme)
-        errors[:, : code.n] ^= np.concatenate([decoder.feed(syndromes), decoder.finish()])
-        ours = Tally.of(terms.scheme)
-        ours.add(self._outputs.feed(errors)[: len(released)][released != 0])
-        return accuracy(theirs, ours, tolerance)
+        released = np.concatenate(self._released)
+        decoder = Aligned(ViterbiDecoder(Problem.of(terms, window, step=1)), terms.scheme)
+        answer = np.concatenate([decoder.feed(syndromes), decoder.finish()])
+        flips = Effects(terms.scheme).whole(answer).flips[: len(released)]
+        true_errors = self._outputs.feed(errors)[: len(released)]
+        ours = Score(terms.scheme)
+        ours.judge(Effect(flips[released], chances=None), true_errors[released])
+        return accuracy(theirs, ours.tally, tolerance)
 
     def _keep(self, emission: Emission) -> None:
         self._emitted.append((emission.syndromes.copy(), emission.errors.copy()))

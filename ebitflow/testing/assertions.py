@@ -21,8 +21,16 @@ def assert_decoder_conforms(
     """Run `check --decoder`, and return what `--json` would print. No file is written."""
     __tracebackhide__ = True
     given = read_settings(_DEFAULTS | settings, (*PROBLEM, *_GATES, "rate"))
-    numbers = given.frames or 0, given.seed or 0, tolerance, given.rate or 0
-    return _passed(Conformance(decoder, name_of(decoder), problem_of(given), *numbers).run())
+    suite = Conformance(
+        build=decoder,
+        name=name_of(decoder),
+        problem=problem_of(given),
+        frames=given.frames or 0,
+        seed=given.seed or 0,
+        tolerance=tolerance,
+        rate=given.rate or 0,
+    )
+    return _passed(suite.run())
 
 
 def assert_party_conforms(

@@ -17,13 +17,12 @@ from ebitflow.bob.decoders.interface import Decoder, Problem
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.noisy_stream import Stream
-from ebitflow.channel.statistics.tally import Tally
 from ebitflow.plugins.guard import DecoderError, Guard
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.errors import EbitflowError, InputError
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.noise import Noise
-from ebitflow.scoring.measure import outputs
+from ebitflow.scoring.measure import decoded_batches
 from ebitflow.scoring.score import Score
 from ebitflow.testing.accuracy import accuracy
 from ebitflow.testing.decoder import resources
@@ -225,8 +224,8 @@ class Conformance:
 
     def _short_streams(self) -> None:
         """Lengths around the window and the step, from an empty stream up."""
-        lag, memory = self._lag, self.problem.code.memory
-        for frames in sorted({0, 1, 2, memory + 1, self.problem.window, lag, lag + 1, 2 * lag + 9}):
+        lag, span = self._lag, self.problem.code.memory + 1
+        for frames in sorted({0, 1, 2, span, self.problem.window, lag, lag + 1, 2 * lag + 9}):
             trial = self._noisy(frames, Noise.depolarizing(0.1))
             self._decode(trial)
             self._decode(trial.in_batches(1))
@@ -243,10 +242,9 @@ class Conformance:
             shift = max(matches, key=matches.__getitem__)
             if 2 * matches[shift] <= np.count_nonzero(expected) or matches[shift] <= 2 * matches[0]:
                 return ""
-            way = (
-                f"{abs(shift)} frame{'s' * (abs(shift) > 1)} too {'late' if shift > 0 else 'early'}"
-            )
-            return f"Its corrections lie {way} in the stream."
+            frames = "1 frame" if abs(shift) == 1 else f"{abs(shift)} frames"
+            way = "late" if shift > 0 else "early"
+            return f"Its corrections lie {frames} too {way} in the stream."
 
         trial = self._busy(1000).in_batches(50)
         passed = Finding("order", "passed", "Its corrections are not shifted along the stream.")
@@ -259,9 +257,10 @@ class Conformance:
             if not len(differ):
                 return ""
             sizes = [str(batch.stop - batch.start) for batch in trial.batches]
+            shown = [*sizes[:8], "..."] if len(sizes) > 8 else sizes
             return (
                 f"Frame {differ[0, 0]} comes out one way if the stream is fed whole, and another "
-                f"if it is fed as {' + '.join(sizes[:8])}{' + ...' * (len(sizes) > 8)} frames."
+                f"if it is fed as {' + '.join(shown)} frames."
             )
 
         trial = self._busy(400 + 2 * self._lag)
@@ -283,7 +282,7 @@ class Conformance:
         if not len(spoilt):
             return ""
         answer = listed(trial.flips(corrections) if self._soft else corrections)
-        where = ", counting output pairs" * (self._soft and bool(answer))
+        where = ", counting output pairs" if self._soft and answer else ""
         return (
             f"A pair released with frame {self._scheme.head + spoilt[0]} is bad. "
             f"It answered {answer or 'that there was no error'}{where}."
@@ -321,23 +320,22 @@ class Conformance:
 
     def _accuracy(self) -> Finding:
         def reference(trial: Trial) -> Frames:
-            return trial.spoilt(trial.decode(ViterbiDecoder(trial.problem)))
+            return trial.decode(ViterbiDecoder(trial.problem))
 
         # A trial holds errors on the noisy pairs alone, and all its answers at once.
         if self._soft or self.problem.model.scheme.circuit or self.problem.readout:
             viterbi = self._measured(ViterbiDecoder(self.problem), self.frames)
             return accuracy(self._score.tally, viterbi.tally, self.tolerance)
-        stream, theirs, ours = self._stream, Tally.of(self._scheme), Tally.of(self._scheme)
-        spoilt, expected = stream.spoilt(self._decode(stream)), reference(stream)
-        theirs.add(spoilt)
-        ours.add(expected)
-        overall = accuracy(theirs, ours, self.tolerance)
+        stream = self._stream
+        theirs, ours = self._decode(stream), reference(stream)
+        overall = accuracy(stream.score(theirs).tally, stream.score(ours).tally, self.tolerance)
         if overall.status == "passed":
             return overall
 
         def complaint(trial: Trial) -> str:
-            return "" if reference(trial).any() else self._spoils(trial)
+            return "" if trial.spoilt(reference(trial)).any() else self._spoils(trial)
 
+        spoilt, expected = stream.spoilt(theirs), stream.spoilt(ours)
         reach = self._lag + self._scheme.head + self._scheme.tail
         frames = self._scheme.head + np.flatnonzero(spoilt.any(axis=1) & ~expected.any(axis=1))
         nearby = (stream.between(max(t - 2 * reach, 0), t + reach) for t in frames[:100].tolist())
@@ -358,9 +356,9 @@ class Conformance:
         return self._measured(self._start(), self.frames)
 
     def _measured(self, decoder: Decoder, frames: int, deadline: float = inf) -> Score:
-        score = Score(self.problem.model.scheme)
-        for _, errors, risks in outputs(decoder, self.problem, self._hardware, frames):
-            score.add(errors, risks)
+        score = Score(self.problem.model.scheme, calibrate=True)
+        for _, effect, errors in decoded_batches(decoder, self.problem, self._hardware, frames):
+            score.judge(effect, errors)
             if monotonic() > deadline:
                 break
         return score

@@ -20,12 +20,13 @@ from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
 from ebitflow.protocol.errors import RunError, quoted
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.terms import Layout, Terms
-from ebitflow.scoring.flips import Flips
+from ebitflow.scoring.effect import Effect, Effects, protected_rows
+from ebitflow.scoring.score import Score
 from ebitflow.storage.recording import Recorder
 
 SHRINK_SECONDS = 10.0
 _LISTED = 6
-_checks, _flips = lru_cache(maxsize=4)(checks), lru_cache(maxsize=4)(Flips)
+_checks, _effects = lru_cache(maxsize=4)(checks), lru_cache(maxsize=4)(Effects)
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,24 @@ class Trial:
 
     def flips(self, answer: NDArray[Any]) -> Frames:
         """What corrections, or a soft decoder's chances, do to each output pair."""
-        return _flips(self._scheme).whole(answer)
+        return _effects(self._scheme).whole(answer).flips
 
     def spoilt(self, answer: NDArray[Any]) -> Frames:
         """The error left on each released pair: a row for each frame from the scheme's `head`."""
-        protected = self._scheme.protected(len(self))
-        left = self.flips(self.errors) ^ self.flips(answer)
-        return left[protected.start : max(protected.stop, 0)]
+        effect, true_errors = self._released(answer)
+        return effect.errors_left(true_errors)
+
+    def score(self, answer: NDArray[Any]) -> Score:
+        """The count of the bad pairs that an answer for the whole trial leaves."""
+        effect, true_errors = self._released(answer)
+        score = Score(self._scheme)
+        score.judge(effect, true_errors)
+        return score
+
+    def _released(self, answer: NDArray[Any]) -> tuple[Effect, Frames]:
+        """An answer's effect on the released pairs, and their true errors."""
+        rows = protected_rows(self._scheme, length=len(self))
+        return _effects(self._scheme).whole(answer).of_frames(rows), self.flips(self.errors)[rows]
 
     @property
     def _scheme(self) -> Scheme:
@@ -75,7 +87,7 @@ class Trial:
         return Trial(self.problem, self.errors[start:stop], cuts)
 
     def __str__(self) -> str:
-        frames = f"{len(self):,} frame{'s' * (len(self) != 1)}"
+        frames = f"{len(self):,} frame{'' if len(self) == 1 else 's'}"
         return f"a stream of {frames} with {listed(self.errors) or 'no error'}"
 
     def save(self, folder: Path, name: str) -> Path:
