@@ -5,11 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ebitflow.protocol.errors import ProtocolError
-from ebitflow.protocol.wire.messages import Fates, Outcomes, Position
+from ebitflow.protocol.wire.messages import RISK_BYTES, Fates, Outcomes, Position
 from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, Fate
 
-_RISK_BYTES = 12
-"""For each pair: the chances of X, Y and Z, as three float32."""
 _BITS_OF = [bytes(byte >> i & 1 for i in range(8)) for byte in range(256)]
 """For each byte, its bits as eight bytes, the lowest first."""
 
@@ -58,7 +56,7 @@ class Record:
     def told(self, message: Fates) -> None:
         """Keep the fates of the next release. Raises ProtocolError if they cannot be that."""
         pairs = len(message.fates)
-        if pairs % self._outputs or len(message.risks) not in (0, _RISK_BYTES * pairs):
+        if pairs % self._outputs or len(message.risks) not in (0, RISK_BYTES * pairs):
             raise ProtocolError(f"the sizes in fates {message.number} do not fit its code")
         if max(message.fates, default=0) >= len(Fate):
             raise ProtocolError(f"{max(message.fates)} is not a fate")
@@ -84,7 +82,7 @@ class Record:
             old = (start - told.start) * self._outputs
             yield (
                 told.number,
-                self._decide(start, told.fates[old:], told.risks[_RISK_BYTES * old :]),
+                self._decide(start, told.fates[old:], told.risks[RISK_BYTES * old :]),
             )
 
     def by_rule(self) -> Decided:

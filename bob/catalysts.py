@@ -62,7 +62,7 @@ class RecyclingReleases(Releases):
             terms.lag(shape.window, shape.step),
         )
         self._careful, self._limits = terms.catalyst == "recycled", (inf, inf, inf)
-        self._ahead = terms.scheme.code.memory * self._careful
+        self._ahead = terms.scheme.code.memory if self._careful else 0
         """The average runs this far ahead of the frame that it judges, as it is slow to rise."""
         if self._careful:
             quiet = max(quiet_risks(problem, least_wait(terms, problem.window + problem.step)))
@@ -96,7 +96,7 @@ class RecyclingReleases(Releases):
     def _ready(self, committed: int) -> int:
         if self.pool.wanted > self.pool.blocks:
             return 0
-        return committed - self._ahead * (committed != self.total)
+        return committed if committed == self.total else committed - self._ahead
 
     def _choose(self, count: int, now: Now) -> tuple[Choice, Frames | None]:
         """Only as far as the pool lasts. If it ran low, a refill is now wanted."""

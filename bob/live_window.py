@@ -31,8 +31,16 @@ class LiveWindow:
             guesses = self._decoder.tentative() if 0 < seen - committed <= _LONGEST_GUESS else None
             if guesses is not None and len(guesses) == seen - committed:
                 self._guesses = _latest(b"", guesses)
-        rows = self._syndromes, self._corrections, self._guesses
-        return Glimpse(linked, heard, seen, committed, *rows, self._decoder.soft)
+        return Glimpse(
+            linked=linked,
+            heard=heard,
+            seen=seen,
+            committed=committed,
+            syndromes=self._syndromes,
+            corrections=self._corrections,
+            guesses=self._guesses,
+            soft=self._decoder.soft,
+        )
 
 
 def _latest(earlier: bytes, frames: NDArray[Any]) -> bytes:

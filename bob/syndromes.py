@@ -13,7 +13,7 @@ from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.compiled import kernel
 from ebitflow.protocol.errors import DiscordError, ProtocolError
 from ebitflow.protocol.frames import Frames, unpack
-from ebitflow.protocol.wire.messages import ALICE, SOURCE, Outcomes
+from ebitflow.protocol.wire.messages import ALICE, RISK_BYTES, SOURCE, Outcomes
 from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, MAX_WINDOW, REFILL_CODE, Terms
 
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
@@ -83,10 +83,10 @@ class Pairing:
             raise ProtocolError(f"batch {batch.batch} came in place of {self.batches[peer]}")
         if batch.start != self.frames[peer] and not batch.refill:
             raise ProtocolError(f"frame {batch.start} came in place of {self.frames[peer]}")
+        with_priors = peer == SOURCE and batch.stage > 0
         if not (
             self._terms.fits(batch.count, batch.start == batch.total)
-            and len(batch.priors)
-            == 12 * batch.count * code.n * (peer == SOURCE and batch.stage > 0)
+            and len(batch.priors) == (RISK_BYTES * batch.count * code.n if with_priors else 0)
             and len(batch.bits) == -(-batch.count * code.m // 8)
             and len(batch.erased) in (0, -(-batch.count * code.n // 8))
             and (self._terms.pooled or not batch.refill)

@@ -194,12 +194,12 @@ def _stage(
 
 
 @subroutine
-def _remember(memory: Any, carried: Floats, states: int, way: int, key: int) -> int:
+def _remember(cache: Any, carried: Floats, states: int, way: int, key: int) -> int:
     """The number of the vector at the start of `carried`, once it has been scaled and rounded.
 
     After a frame with a `key` it is seldom an old one, and is numbered with no slow search.
     """
-    vectors, words, known, notes, _, used = memory
+    vectors, words, known, notes, _, used = cache
     lanes, like, new = VECTOR_BYTES // item_bytes(carried), load(carried, 0), used[0]
     largest = like
     for at in range(0, states, lanes):
@@ -309,7 +309,7 @@ def advance(
     priors: Floats,
     tables: Any,
     inputs: Any,
-    memory: Any,
+    cache: Any,
     scratch: Any,
 ) -> None:
     """Fill in the `chances` `(frames, outputs, 4)` of the next frames.
@@ -321,12 +321,12 @@ def advance(
         start: The states before the first key. It is moved on by as many frames.
         priors: Beside each key, four chances for each pair of that stage.
         inputs: Each pair's usual chances, and its stage. Without priors there are no rows.
-        memory: The vectors, as floats and as words; their numbers by hash; notes on each, which are
+        cache: The vectors, as floats and as words; their numbers by hash; notes on each, which are
             its next with no syndrome, and its direction plus 4 for each use; other steps; and
             the count and age of the vectors.
     """
     frames, seen, window, step, m = shape
-    vectors, _, _, notes, steps, used = memory
+    vectors, _, _, notes, steps, used = cache
     work, carried, numbers, span, asked = scratch
     outputs, states, walsh = tables[6], len(start), item_bytes(start) == 8
     earliest, latest, soonest = outputs[0, 0], outputs[0, 0], outputs[0, 1]
@@ -344,10 +344,10 @@ def advance(
                 _fetch(vectors, base, start, _ZERO, states)
             if used[0] + 2 * reach + 2 > room:  # forget everything
                 used[0], used[1] = 0, used[1] + 1
-            base = _remember(memory, start, states, _ZERO + FORWARD, _ZERO)
+            base = _remember(cache, start, states, _ZERO + FORWARD, _ZERO)
             _fill(carried, _ZERO, states, 0.0 if walsh else 1.0)
             carried[0] = 1.0
-            blank = _remember(memory, carried, states, _ZERO + BACKWARD, _ZERO)
+            blank = _remember(cache, carried, states, _ZERO + BACKWARD, _ZERO)
             for output in range(len(outputs)):
                 asked[output, 0] = -1
         age = used[1] << 32
@@ -373,7 +373,7 @@ def advance(
                         _fetch(vectors, number, carried, _ZERO, states)
                         bare = _take_priors(tables[4], pairs, at, horizon, key, m)
                         _stage(tables, work, carried, _ZERO + 1, way, bare, m)
-                        following = _remember(memory, carried, states, way, bare)
+                        following = _remember(cache, carried, states, way, bare)
                         if key:
                             steps[slot], steps[slot + 1] = age | number, key
                             steps[slot + 2] = following

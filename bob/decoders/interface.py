@@ -49,16 +49,30 @@ class Problem:
 
     @classmethod
     def of(cls, terms: Terms, window: int, step: int) -> Problem:
+        """The problem that a stage with these terms sets its decoder."""
         # Beyond the length of the stream, a window only costs memory.
         window, step = min(window, terms.frames or window), min(step, terms.frames or step)
-        priors = terms.readout, terms.erasures, terms.scheme, terms.local
-        return cls(terms.scheme.code, terms.noise, window, step, *priors)
+        return cls(
+            code=terms.scheme.code,
+            noise=terms.noise,
+            window=window,
+            step=step,
+            readout=terms.readout,
+            erasures=terms.erasures,
+            scheme=terms.scheme,
+            local=terms.local,
+        )
 
     @cached_property
     def model(self) -> FaultModel:
-        scheme = self.scheme or scheme_of(self.code)
+        """Where faults can happen, how likely each is, and which checks and outputs it flips."""
         return FaultModel(
-            scheme, self.noise, self.readout, self.local, self.catalysts, self.pair_priors
+            scheme=self.scheme or scheme_of(self.code),
+            noise=self.noise,
+            misread=self.readout,
+            local=self.local,
+            catalysts=self.catalysts,
+            priors=self.pair_priors,
         )
 
     @cached_property

@@ -30,6 +30,8 @@ WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class SocketWire(Wire):
+    """A wire that never blocks: what its socket cannot take yet waits in `unsent`."""
+
     def __init__(self, peer: str = "") -> None:
         super().__init__(peer)
         self.socket: socket.socket | None = None
@@ -39,6 +41,7 @@ class SocketWire(Wire):
 
     @property
     def choked(self) -> bool:
+        """Whether the peer has left so much unread that it must be dropped."""
         return len(self.unsent) > MAX_BACKLOG
 
     def send(self, message: Message) -> None:
@@ -53,6 +56,7 @@ class SocketWire(Wire):
         self.scope.cancel()
 
     def write(self) -> None:
+        """Give the socket as much of `unsent` as it takes now."""
         try:
             while self.unsent and self.socket:
                 del self.unsent[: self.socket.send(self.unsent)]
@@ -62,6 +66,7 @@ class SocketWire(Wire):
             self.unsent.clear()
 
     async def drain(self, connection: socket.socket) -> None:
+        """Write the rest whenever a full socket has room again, until cancelled."""
         while True:
             await self.blocked.wait()
             await anyio.wait_writable(connection)
@@ -143,6 +148,7 @@ async def insist_on_tls(connection: socket.socket) -> None:
 
 
 async def shake_hands(connection: ssl.SSLSocket, wire: Wire) -> None:
+    """Do the TLS handshake, and check that a peer who was called has the right certificate."""
     while wire.identity is None:
         try:
             connection.do_handshake()

@@ -208,7 +208,7 @@ class Service:
                 if self._keys:
                     if not calling:
                         await insist_on_tls(connection)
-                    connection = self._keys.wrap(connection, not calling)
+                    connection = self._keys.wrap(connection, server=not calling)
                     await shake_hands(connection, wire)
                 wire.socket = connection
                 wire.write()

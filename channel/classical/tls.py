@@ -32,9 +32,9 @@ class Tls:
             except OSError as error:
                 reason = f"Cannot read {quoted(file, 200)}: {error.strerror}."
                 raise InputError(f"{reason} {remedy}") from None
-        kinds = ssl.PROTOCOL_TLS_CLIENT, ssl.PROTOCOL_TLS_SERVER
-        self._contexts = [ssl.SSLContext(kind) for kind in kinds]
-        for context in self._contexts:
+        self._calling = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        self._answering = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        for context in (self._calling, self._answering):
             # Roles are checked in place of host names, so the keys work at any address.
             context.check_hostname, context.verify_mode = False, ssl.CERT_REQUIRED
             context.minimum_version = ssl.TLSVersion.TLSv1_3
@@ -47,7 +47,9 @@ class Tls:
                 raise InputError(f"{reason} {remedy}") from None
 
     def wrap(self, plain: socket.socket, server: bool) -> ssl.SSLSocket:
-        return self._contexts[server].wrap_socket(plain, server, do_handshake_on_connect=False)
+        """The same connection under TLS, with its handshake still to be done."""
+        context = self._answering if server else self._calling
+        return context.wrap_socket(plain, server_side=server, do_handshake_on_connect=False)
 
 
 def identity(secured: ssl.SSLSocket) -> str:
@@ -58,6 +60,7 @@ def identity(secured: ssl.SSLSocket) -> str:
 
 
 def explain(error: ssl.SSLError) -> str:
+    """What went wrong, in words for the user."""
     if isinstance(error, ssl.SSLEOFError) or not error.reason:
         return "the connection was closed"
     return _fault_of_keys(error) or error.reason.lower().replace("_", " ")

@@ -84,14 +84,14 @@ def check(
         problem = problem_of(replace(settings, noise=given.noise), code_of(settings))
         decoder = decoder_of(settings, problem)
         suite = Conformance(
-            find_decoder(decoder),
-            decoder,
-            problem,
-            length_of(frames),
-            given.seed or 0,
-            tolerance,
-            given.rate or 0,
-            save,
+            build=find_decoder(decoder),
+            name=decoder,
+            problem=problem,
+            frames=length_of(frames),
+            seed=given.seed or 0,
+            tolerance=tolerance,
+            rate=given.rate or 0,
+            folder=save,
         )
         report = suite.run(progress)
     announce(report, settings.json, junit)

@@ -47,14 +47,14 @@ def _facts(facts: Facts) -> Iterator[tuple[str, object]]:
         f"{count:,} of weight {weight}" for weight, count in facts["spectrum"].items()
     )
     yield "events a frame", terms + " (bit flips alone, or phase flips alone)" * split
-    yield "trellis states", f"{facts['trellis_states']:,}" + " (bit and phase flips apart)" * split
+    apart = " (bit and phase flips apart)" if split else ""
+    yield "trellis states", f"{facts['trellis_states']:,}{apart}"
     yield "window", f"{facts['window']} frames"
     yield (
         "decoding circuit",
         f"{facts['gates_per_frame']} gates a frame, {facts['two_qubit_gates_per_frame']} of them "
         f"on two qubits; depth {facts['circuit_depth']}"
-        + " in two-qubit gates"
-        * ("floor" in facts),
+        + (" in two-qubit gates" if "floor" in facts else ""),
     )
     if "floor" in facts:
         floor, chance = facts["floor"], facts["gate_noise"]
@@ -105,7 +105,8 @@ def _sections(facts: Facts) -> Iterator[tuple[str, Iterable[Sequence[object]]]]:
         )
     if "noise" in facts:
         gates = f"gate noise {facts['gate_noise']:g}" if "floor" in facts else "perfect gates"
-        gates += f", readout {facts['readout']:g}" * bool(facts["readout"])
+        if facts["readout"]:
+            gates += f", readout {facts['readout']:g}"
         yield f"At noise {facts['noise']}, with {gates} and ideal catalysts", _results(facts)
 
 

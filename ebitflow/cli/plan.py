@@ -53,10 +53,12 @@ def _lines(found: Plan, request: Request) -> Iterator[str]:
     bound = f"No protocol can yield more than {found['upper_bound']:.3g} from these pairs."
     if not best:
         yield f"Nothing reaches a target of {found['target']:g} here. {_obstacle(found, request)}"
-        yield from [bound] * bool(found["upper_bound"])
+        if found["upper_bound"]:
+            yield bound
         return
     rows = [("Best", best), *((f"Runner-up {i}", x) for i, x in enumerate(found["others"], 1))]
-    rows += [("Recurrence", recurrence)] * bool(recurrence and not found["recurrence_wins"])
+    if recurrence and not found["recurrence_wins"]:
+        rows.append(("Recurrence", recurrence))
     yield f"{'':<13}{'Yield':<9}{'Mean risk':<11}{'Qubits':>7}{'Latency':>11}  Chain"
     for label, x in rows:
         window = "" if x["window"] is None else f", window {x['window']}"

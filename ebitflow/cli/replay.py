@@ -87,7 +87,7 @@ def _report(result: dict[str, Any]) -> Iterator[str]:
     pairs = reference["released_pairs"]
     scored = "the truth is left out" if pairs is None else f"{pairs:,} pairs scored"
     gates = "" if result["gate_noise"] is None else f", gate noise {result['gate_noise']:g}"
-    late = f" from frame {result['start']:,}" * bool(result["start"])
+    late = f" from frame {result['start']:,}" if result["start"] else ""
     yield (
         f"{result['code']}, noise {result['noise']}{gates}, window {result['window']}, "
         f"step {result['step']}: {result['frames']:,} frames{late}, {scored}"
@@ -105,7 +105,7 @@ def _report(result: dict[str, Any]) -> Iterator[str]:
         truth = f"; the error was {first['error']}" if first["error"] else ""
         yield f"{name} differs from {against} on {entry['differing_frames']:,} of the frames."
         answers = f"{first['answer']} against {first['reference']}"
-        where = ", on its output pairs" * (entry["soft"] or reference["soft"])
+        where = ", on its output pairs" if entry["soft"] or reference["soft"] else ""
         yield f"  The first is frame {first['frame']}{where}: {answers}{truth}."
         if pairs:
             low, high = entry["difference_interval"]

@@ -183,7 +183,7 @@ def _for_yield(settings: Settings, wanted: Fraction | None, states: int, seed: i
             f"# {code.n} pairs to {code.outputs} with {gates} two-qubit gates: the best of "
             f"{tried:,} tries. With perfect memories:",
             *(
-                f"# --window {w}{' (the default)' * (w == scheme.window)}: counted yield "
+                f"# --window {w}{' (the default)' if w == scheme.window else ''}: counted yield "
                 f"{run.net_yield:.3f}"
                 + ("" if (mean := run.expected_infidelity) is None else f", mean risk {mean:.1e}")
                 for w, run in runs.items()
@@ -195,7 +195,7 @@ def _for_yield(settings: Settings, wanted: Fraction | None, states: int, seed: i
         search(goal, wanted, seed),
         lambda best: f"Yield {best.net_yield:.2f}",
         report,
-        hardware + f" --yield {wanted}" * bool(wanted) + f" --states {states}",
+        hardware + (f" --yield {wanted}" if wanted else "") + f" --states {states}",
         _CIRCUIT_SECONDS,
         "Raise --target, which must be over about half the gate noise; or allow more --seconds "
         "or --states. Very noisy pairs need a chain of stages.",

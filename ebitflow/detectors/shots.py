@@ -15,7 +15,7 @@ from ebitflow.bob.decoders.interface import Decoder, Problem
 from ebitflow.protocol.circuits.stim_export import detectors
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.frames import Frames
-from ebitflow.scoring.effect import Effects, is_soft, protected_rows
+from ebitflow.scoring.effect import EffectFinder, is_soft, protected_rows
 
 MAX_FRAMES = 10_000_000
 _BATCH = 8192
@@ -39,7 +39,7 @@ class Shots:
             raise InputError(f"A shot may have {MAX_FRAMES:,} frames at most, not {frames:,}.")
         self._build, self._problem, self._frames = build, problem, frames
         self._scheme = problem.model.scheme
-        self._effects, self._checks = Effects(self._scheme), detectors(self._scheme, frames)
+        self._effects, self._checks = EffectFinder(self._scheme), detectors(self._scheme, frames)
         self.detectors = len(self._checks)
         self._released = protected_rows(self._scheme, length=frames)
 

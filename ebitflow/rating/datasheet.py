@@ -35,8 +35,13 @@ def describe(code: str, settings: Settings, warn: Callable[[str], None]) -> Fact
         warn(f"{option(name)} has no effect without --noise.")
     facts = datasheet(loaded, settings.gate_noise)
     if measured:
-        hardware = settings.gate_noise, settings.readout
-        facts |= performance(loaded, settings.noise, settings.seed or 0, *hardware)
+        facts |= performance(
+            loaded,
+            settings.noise,
+            seed=settings.seed or 0,
+            gate_noise=settings.gate_noise,
+            readout=settings.readout,
+        )
     return facts
 
 
@@ -112,7 +117,9 @@ def performance(
 
     decoder, frames = _affordable(code, noise, gate_noise, readout)
     found = measure(
-        *(code, noise, min(frames, _FRAMES)),
+        code,
+        noise,
+        frames=min(frames, _FRAMES),
         seed=seed,
         gate_noise=gate_noise,
         readout=readout,

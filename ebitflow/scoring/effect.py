@@ -55,8 +55,8 @@ class Effect:
         return risks
 
 
-class Effects:
-    """Finds the effect of answers. Paulis on noisy pairs are taken through the decoding circuit."""
+class EffectFinder:
+    """Takes Paulis on noisy pairs through the decoding circuit, or picks the likeliest flips."""
 
     def __init__(self, scheme: Scheme) -> None:
         self._outputs = output_errors(scheme)

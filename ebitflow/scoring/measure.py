@@ -16,7 +16,7 @@ from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.noise import Noise
-from ebitflow.scoring.effect import Effect, Effects, protected_rows
+from ebitflow.scoring.effect import Effect, EffectFinder, protected_rows
 from ebitflow.scoring.score import Score
 
 _BATCH = 1 << 14
@@ -99,7 +99,7 @@ def decoded_batches(
     those pairs' true errors. A detecting code's frames are left out unless all their checks agree.
     """
     scheme = problem.model.scheme
-    stream, bob, effects = Stream(scheme, hardware), Aligned(decoder, scheme), Effects(scheme)
+    stream, bob, effects = Stream(scheme, hardware), Aligned(decoder, scheme), EffectFinder(scheme)
     done, detecting = 0, scheme.code.detecting
     agreed = np.zeros(0, np.bool_)
     while done < frames:

@@ -25,7 +25,7 @@ from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import FrameBuffer, Frames
 from ebitflow.protocol.wire.terms import MAX_WINDOW, Terms
-from ebitflow.scoring.effect import Effect, Effects, protected_rows
+from ebitflow.scoring.effect import Effect, EffectFinder, protected_rows
 from ebitflow.scoring.score import Score
 from ebitflow.storage.recording import Recording
 
@@ -193,7 +193,7 @@ class _Runner:
         self._decoder, self._scheme = Aligned(decoder, scheme), scheme
         self.soft = self._decoder.soft
         self.score = Score(scheme, calibrate=True)
-        self._effects = Effects(scheme)
+        self._effects = EffectFinder(scheme)
         self.flips = FrameBuffer(scheme.code.outputs, np.uint8)
         self.corrections = FrameBuffer(scheme.code.n, np.uint8)
         self._chances = FrameBuffer(4 * scheme.code.outputs, np.float64)

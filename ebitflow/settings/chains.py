@@ -76,20 +76,27 @@ def what_was_read(text: str, *codes: Code, noisy_gates: bool = False) -> list[st
     """A line for each of the `codes` that `text` gave, but for those that are built in."""
     parts = [part for part, _ in split_chain(text) if not _ROTATION.match(part)]
     lines = [
-        f"{READ} {quoted(code.name)}: {code.n} pairs a frame"
-        + f" and {code.catalysts} catalyst{'s' * (code.catalysts > 1)}" * bool(code.catalysts)
-        + f", yield {code.net_yield}{' before discards' * code.detecting}, "
-        + f"distance {scheme_of(code, noisy_gates).distance}."
+        _as_read(code, noisy_gates)
         for part, code in zip(parts, codes, strict=False)
         if not built_in(part)
     ]
     return list(dict.fromkeys(lines))
 
 
+def _as_read(code: Code, noisy_gates: bool) -> str:
+    frame = f"{code.n} pairs a frame"
+    if code.catalysts:
+        frame += f" and {code.catalysts} {'catalysts' if code.catalysts > 1 else 'catalyst'}"
+    net_yield = f"{code.net_yield} before discards" if code.detecting else f"{code.net_yield}"
+    distance = scheme_of(code, noisy_gates).distance
+    return f"{READ} {quoted(code.name)}: {frame}, yield {net_yield}, distance {distance}."
+
+
 def chain_text(stages: list[Stage]) -> str:
     """Its name in a summary. With built-in codes, `load_chain` reads it back."""
     parts = []
     for code, target in stages:
-        parts += [f"rotate {code.preparation}"] * (code.preparation not in ("", TWIRL))
+        if code.preparation not in ("", TWIRL):
+            parts.append(f"rotate {code.preparation}")
         parts.append(f"{code.name}@{target:g}" if target else code.name)
     return " then ".join(parts)

@@ -43,7 +43,7 @@ class Cell(NamedTuple):
     @property
     def verdict(self) -> str:
         gain = self.net_yield / self.recurrence if self.recurrence else 1
-        return f"yield {self.net_yield:#.2g}" + f", gain {gain:.2f}" * (gain > 1)
+        return f"yield {self.net_yield:#.2g}" + (f", gain {gain:.2f}" if gain > 1 else "")
 
 
 def cells(study: Study, rows: Mapping[str, Figures], runs: Runs) -> dict[tuple[str, ...], Cell]:
@@ -118,4 +118,6 @@ def _name(study: Study, point: Point) -> str:
 def _lines(code: str) -> str:
     """A line for each stage, or for a stage and its repeats."""
     stages = [(name, len([*run])) for name, run in groupby(THEN.split(code))]
-    return "\n".join(brief(name, 20) + f" ×{count}" * (count > 1) for name, count in stages)
+    return "\n".join(
+        brief(name, 20) + (f" ×{count}" if count > 1 else "") for name, count in stages
+    )

@@ -12,7 +12,7 @@ from ebitflow.channel.statistics.tally import Tally
 from ebitflow.protocol.circuits.parity import OutputErrors
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.terms import Fate
-from ebitflow.scoring.effect import Effect, Effects
+from ebitflow.scoring.effect import Effect, EffectFinder
 from ebitflow.scoring.score import Score
 from ebitflow.testing.findings import Finding
 
@@ -61,7 +61,7 @@ class ReferenceDecoding:
         released = np.concatenate(self._released)
         decoder = Aligned(ViterbiDecoder(Problem.of(terms, window, step=1)), terms.scheme)
         answer = np.concatenate([decoder.feed(syndromes), decoder.finish()])
-        flips = Effects(terms.scheme).whole(answer).flips[: len(released)]
+        flips = EffectFinder(terms.scheme).whole(answer).flips[: len(released)]
         true_errors = self._outputs.feed(errors)[: len(released)]
         ours = Score(terms.scheme)
         ours.judge(Effect(flips[released], chances=None), true_errors[released])

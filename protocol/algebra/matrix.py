@@ -13,12 +13,14 @@ def extent(row: Row) -> tuple[int, int]:
     return min(f.low for f in row if f), max(f.high for f in row if f)
 
 
-def memory(row: Row) -> int:
+def degree(row: Row) -> int:
+    """The highest power in a row less the lowest: one less than the frames that it covers."""
     low, high = extent(row)
     return high - low
 
 
 def add_multiple(row: Row, factor: Poly, other: Row) -> Row:
+    """`row + factor * other`, entry by entry."""
     return tuple(f + factor * g for f, g in zip(row, other, strict=True))
 
 
@@ -34,7 +36,7 @@ def shortened(rows: Sequence[Row]) -> list[Row]:
             edges = [extent(row)[end] for row in result]
             dependent = LinearMap(map(_coefficients, result, edges)).kernel
             if dependent:
-                *others, longest = sorted(set_bits(dependent[0]), key=lambda i: memory(result[i]))
+                *others, longest = sorted(set_bits(dependent[0]), key=lambda i: degree(result[i]))
                 for i in others:
                     shift = Poly(1, edges[longest] - edges[i])
                     result[longest] = add_multiple(result[longest], shift, result[i])
@@ -80,7 +82,7 @@ def minimal_basis(rows: Sequence[Row]) -> list[Row]:
     short = shortened(rows)
     # The columns reduce to a square matrix: the rows' greatest common factor, mostly a constant.
     factor = shortened(list(zip(*short, strict=True)))
-    if not any(map(memory, factor)):
+    if not any(map(degree, factor)):
         return short
     # Make it triangular, and divide it out a row at a time.
     for i, _ in enumerate(short):

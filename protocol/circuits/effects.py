@@ -42,6 +42,7 @@ class Effects(NamedTuple):
 
     @property
     def columns(self) -> int:
+        """Bits of an effect for each round: one for each check, then two for each output."""
         return self.m + 2 * self.outputs
 
     def checks(self, effect: int) -> list[tuple[int, int]]:
@@ -77,7 +78,15 @@ def measuring_first(code: Code, logicals: Sequence[PauliSequence], lookahead: in
         for x, y in flips
     ]
     inputs, readouts = [Spot((x, y)) for x, y in flips], [Spot((1 << i,)) for i in range(code.m)]
-    return Effects(code.m, code.outputs, inputs, [], readouts, [], held)
+    return Effects(
+        m=code.m,
+        outputs=code.outputs,
+        inputs=inputs,
+        gates=[],
+        readouts=readouts,
+        waits=[],
+        held=held,
+    )
 
 
 def running_gates(code: Code, round_: Round) -> Effects:
@@ -99,13 +108,13 @@ def running_gates(code: Code, round_: Round) -> Effects:
             break
         before = frame
     return Effects(
-        code.m,
-        code.outputs,
-        [Spot(before[Place(0, qubit)]) for qubit in range(code.width)],
-        [spot for spot in reversed(spots) if len(spot.effects) == 4],
-        [Spot((flips,), place.age) for place, flips in read.items()],
-        [spot for spot in reversed(spots) if len(spot.effects) == 2],
-        [Spot(pauli, place.age) for place, pauli in before.items() if place.age],
+        m=code.m,
+        outputs=code.outputs,
+        inputs=[Spot(before[Place(0, qubit)]) for qubit in range(code.width)],
+        gates=[spot for spot in reversed(spots) if len(spot.effects) == 4],
+        readouts=[Spot((flips,), place.age) for place, flips in read.items()],
+        waits=[spot for spot in reversed(spots) if len(spot.effects) == 2],
+        held=[Spot(pauli, place.age) for place, pauli in before.items() if place.age],
     )
 
 

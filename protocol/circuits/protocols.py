@@ -28,7 +28,7 @@ def standard(name: str) -> Code:
     (ZZZ, IXX)
     """
     code = code_of_circuit(name, STANDARD[name])
-    return replace(code, detecting=True, preparation=TWIRL * (name == "bbpssw"))
+    return replace(code, detecting=True, preparation=TWIRL if name == "bbpssw" else "")
 
 
 def code_of_circuit(name: str, text: str) -> Code:

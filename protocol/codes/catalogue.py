@@ -24,6 +24,7 @@ class Entry(NamedTuple):
     circuit: str = ""
 
     def code(self, construction: str = "auto") -> Code:
+        """Build the code. `construction` says how to add catalysts, if it needs any."""
         if self.circuit:
             return replace(construct(self.name, parse_spec(self.spec)), circuit=self.circuit)
         return construct(self.name, parse_spec(self.spec), construction)
@@ -72,29 +73,39 @@ _ENTRIES = (
         264_456,
     ),
     _annealed(
-        *("eight-to-six", 2, 1, "ZYYZXXZY, YXZXYYYZ"),
-        "--noise 1% --target 2e-3 --tries 4",
-        "S 4; CX 5 4 0; H 6; S 5; CX 6 5 0; S 1; CX 2 1 0; S 1; CX 0 1 0; S 0; H 0; S 2; CX 0 2 "
-        "0; S 6; CX 4 6 0; S 3; H 3; CX 3 0 0; H 7; CX 7 3 0; S 7; H 7; S 0; CX 7 0 0; CX 7 6 0; "
-        "S 6; H 6; S 7; H 7; M 6; M 7",
-    ),
-    _annealed(
-        *("six-to-four", 2, 16, "YXYZYY|XZZYZZ|YXYZYY, XZZYXZ|ZXXZYX|XZZYXZ"),
-        "--noise 1% --target 1e-3 --tries 62",
-        "CZ 1 3 0; S 3; H 3; S 4; CX 3 4 0; CZ 2 0 0; CX 5 2 0; CX 5 1 0; H 5; CX 5 0 0; H 5; CX "
-        "5 4 0; S 5; H 5; S 4; CX 5 4 1; S 4; CX 5 4 -1; H 5; M 4; M 5",
-    ),
-    _annealed(
-        *(
-            "six-to-three",
-            2,
-            64,
-            "ZZIZZI|YYXYIY|YYZYYY|YIIYIY, YYZIIY|YIYIYY|IZYIZI, YZYYZY|XXXXXZ",
+        name="eight-to-six",
+        distance=2,
+        states=1,
+        spec="ZYYZXXZY, YXZXYYYZ",
+        flags="--noise 1% --target 2e-3 --tries 4",
+        circuit=(
+            "S 4; CX 5 4 0; H 6; S 5; CX 6 5 0; S 1; CX 2 1 0; S 1; CX 0 1 0; S 0; H 0; S 2; "
+            "CX 0 2 0; S 6; CX 4 6 0; S 3; H 3; CX 3 0 0; H 7; CX 7 3 0; S 7; H 7; S 0; "
+            "CX 7 0 0; CX 7 6 0; S 6; H 6; S 7; H 7; M 6; M 7"
         ),
-        "--noise 3% --target 1e-3 --tries 26",
-        "S 3; CX 0 3 0; S 4; CX 1 4 0; S 2; H 2; S 1; CX 2 1 0; CX 4 2 0; S 0; H 0; CX 0 5 0; S "
-        "5; CX 3 5 0; H 5; S 2; CX 5 2 0; CZ 2 5 1; S 2; H 2; CX 2 4 -1; S 2; H 2; S 3; CX 2 3 "
-        "-1; S 4; H 4; S 3; CX 4 3 0; CX 4 3 -1; H 4; H 5; M 3; M 4; M 5",
+    ),
+    _annealed(
+        name="six-to-four",
+        distance=2,
+        states=16,
+        spec="YXYZYY|XZZYZZ|YXYZYY, XZZYXZ|ZXXZYX|XZZYXZ",
+        flags="--noise 1% --target 1e-3 --tries 62",
+        circuit=(
+            "CZ 1 3 0; S 3; H 3; S 4; CX 3 4 0; CZ 2 0 0; CX 5 2 0; CX 5 1 0; H 5; CX 5 0 0; "
+            "H 5; CX 5 4 0; S 5; H 5; S 4; CX 5 4 1; S 4; CX 5 4 -1; H 5; M 4; M 5"
+        ),
+    ),
+    _annealed(
+        name="six-to-three",
+        distance=2,
+        states=64,
+        spec="ZZIZZI|YYXYIY|YYZYYY|YIIYIY, YYZIIY|YIYIYY|IZYIZI, YZYYZY|XXXXXZ",
+        flags="--noise 3% --target 1e-3 --tries 26",
+        circuit=(
+            "S 3; CX 0 3 0; S 4; CX 1 4 0; S 2; H 2; S 1; CX 2 1 0; CX 4 2 0; S 0; H 0; "
+            "CX 0 5 0; S 5; CX 3 5 0; H 5; S 2; CX 5 2 0; CZ 2 5 1; S 2; H 2; CX 2 4 -1; S 2; "
+            "H 2; S 3; CX 2 3 -1; S 4; H 4; S 3; CX 4 3 0; CX 4 3 -1; H 4; H 5; M 3; M 4; M 5"
+        ),
     ),
     Entry("wkb-single", 2, 8, "ZZ|IX|XZ|ZI", f"{_PAPER}: one generator"),
     Entry("wkb-quaternary", 2, 4, "f4: 1W10|1101", f"{_PAPER}: from GF(4)"),

@@ -64,6 +64,7 @@ class Code:
 
     @cached_property
     def width(self) -> int:
+        """Pairs in a frame: the noisy ones and the catalysts."""
         return self.stabilizer[0].width
 
     @cached_property
@@ -78,11 +79,16 @@ class Code:
 
     @property
     def net_yield(self) -> Fraction:
+        """Distilled pairs for each noisy pair, once the catalysts have been paid back."""
         return Fraction(self.n - self.m, self.n)
 
     @cached_property
     def memory(self) -> int:
-        """The paper's constraint length ν, in frames: the longest generator covers ν + 1."""
+        """The paper's constraint length ν, in frames: the longest generator covers ν + 1.
+
+        This is coding theory's sense of the word, and is 0 for a block code. It has nothing to do
+        with the lifetime or the size of a quantum memory.
+        """
         return max(row.degree for row in self.stabilizer)
 
     @cached_property

@@ -42,8 +42,8 @@ def construct(name: str, rows: Rows, construction: str = "auto") -> Code:
     if construction != "auto":
         rows = _BUILDERS[construction](rows)
     elif not commute(rows):
-        memory = any(row.degree for row in rows)
-        construction = "css" if css.is_css(rows) else "short" if memory else "block"
+        convolutional = any(row.degree for row in rows)
+        construction = "css" if css.is_css(rows) else "short" if convolutional else "block"
         rows = _BUILDERS[construction](rows)
     stabilizer = tuple(row.shifted(-row.delay) for row in rows)
     return Code(name, n, stabilizer, construction if rows[0].width > n else "unassisted", (*notes,))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ebitflow.protocol.algebra.matrix import memory, minimal_basis, shortened
+from ebitflow.protocol.algebra.matrix import degree, minimal_basis, shortened
 from ebitflow.protocol.algebra.pauli import PauliSequence
 
 
@@ -23,7 +23,7 @@ def repaired(rows: Sequence[PauliSequence]) -> tuple[list[PauliSequence], list[s
             f"The {len(rows)} generators are dependent; "
             f"{len(short)} independent ones measure the same, and are used instead."
         )
-    if sum(map(memory, minimal)) < sum(map(memory, short)):
+    if sum(map(degree, minimal)) < sum(map(degree, short)):
         short = minimal
         notes.append(
             "The generators are catastrophic: they share a polynomial factor, so no finite-depth "

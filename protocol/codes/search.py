@@ -103,8 +103,8 @@ class _Space:
         most = 1 << MAX_TRELLIS_BITS - 2 * checks
         if not 1 <= states <= most:
             raise InputError(f"At this yield a trellis has 1 to {most} states, not {states}.")
-        memory = (states.bit_length() - 1) // 2
-        self._spans = [(memory + i) // checks + 1 for i in range(checks)]
+        total_degree = (states.bit_length() - 1) // 2
+        self._spans = [(total_degree + i) // checks + 1 for i in range(checks)]
         *self._offsets, digits = accumulate(self._spans, initial=0)
         self._nodes, self._low = 4**digits, comb(2, digits)
         self._ending = sum(3 << 2 * offset for offset in self._offsets)

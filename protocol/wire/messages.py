@@ -8,6 +8,8 @@ VERSION = 1
 SOURCE, ALICE, BOB = "source", "alice", "bob"
 MAX_GLIMPSE = 256
 """Frames in each part of a glimpse."""
+RISK_BYTES = 12
+"""Of one pair's `risks` or `priors`: the chances of X, Y and Z, as three float32."""
 
 
 @dataclass(slots=True)
@@ -67,6 +69,7 @@ class Welcome:
 
     @property
     def positions(self) -> list[Position]:
+        """The position of every stage, in order."""
         return [Position(self.terms, self.batch, self.frame, self.scored, self.taken), *self.later]
 
 

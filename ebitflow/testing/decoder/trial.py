@@ -20,13 +20,13 @@ from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
 from ebitflow.protocol.errors import RunError, quoted
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.terms import Layout, Terms
-from ebitflow.scoring.effect import Effect, Effects, protected_rows
+from ebitflow.scoring.effect import Effect, EffectFinder, protected_rows
 from ebitflow.scoring.score import Score
 from ebitflow.storage.recording import Recorder
 
 SHRINK_SECONDS = 10.0
 _LISTED = 6
-_checks, _effects = lru_cache(maxsize=4)(checks), lru_cache(maxsize=4)(Effects)
+_checks, _effects = lru_cache(maxsize=4)(checks), lru_cache(maxsize=4)(EffectFinder)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from ebitflow.protocol.algebra.matrix import kernel, memory, minimal_basis
+from ebitflow.protocol.algebra.matrix import degree, kernel, minimal_basis
 from ebitflow.protocol.algebra.polynomial import ONE, ZERO, Poly
 
 
@@ -30,7 +30,7 @@ def rank(rows):
 def assert_minimal(basis):
     """Forney's test: the minors are coprime, and together span as many powers as the rows do."""
     assert reduce(Poly.gcd, minors(basis), ZERO) == ONE
-    assert memory(minors(basis)) == sum(map(memory, basis))
+    assert degree(minors(basis)) == sum(map(degree, basis))
 
 
 @pytest.fixture(params=range(40))
