@@ -26,6 +26,7 @@ class LiveWindow:
         self._corrections = _latest(self._corrections, committed)
 
     def glimpse(self, linked: bool, heard: int, seen: int, committed: int) -> Glimpse:
+        """What the live page shows of the decoder. It guesses afresh only after new frames."""
         if seen != self._guessed:
             self._guessed, self._guesses = seen, b""
             guesses = self._decoder.tentative() if 0 < seen - committed <= _LONGEST_GUESS else None

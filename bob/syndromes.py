@@ -30,6 +30,8 @@ class Paired(NamedTuple):
     priors: NDArray[np.float32] | None = None
 
     def split(self, frames: int) -> tuple[Paired, Paired]:
+        """The first `frames` frames, and the rest."""
+
         def part(rows: slice) -> Paired:
             erased = None if self.erased is None else self.erased[rows]
             priors = None if self.priors is None else self.priors[rows]
@@ -54,6 +56,7 @@ class Pairing:
         _combine(b"", b"", 0, self._signs[0])
 
     def add(self, peer: str, batch: Outcomes, released: int, now: float) -> Paired | None:
+        """Take one party's batch. Once the other's has come too, return their syndromes."""
         code = self._codes[batch.refill]
         self._check(peer, batch, code, released)
         mine, theirs = self._queues[peer], self._queues[ALICE if peer == SOURCE else SOURCE]

@@ -39,6 +39,7 @@ class Rated(NamedTuple):
 
     @property
     def merit(self) -> float:
+        """The yield, less a little for a larger trellis, so that near ties go to the smaller."""
         return self.net_yield * (1 - _TIE * self.states.bit_length())
 
 

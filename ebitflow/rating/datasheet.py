@@ -64,6 +64,7 @@ def summary(code: Code, distance: int) -> Facts:
 
 
 def datasheet(code: Code, gate_noise: float | None = None) -> Facts:
+    """All that is known of a code with no run. With a `gate_noise`, its gates run first."""
     from ebitflow.protocol.codes.spectrum import spectrum
 
     scheme = scheme_of(code, gate_noise is not None)

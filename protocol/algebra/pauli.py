@@ -72,10 +72,12 @@ class PauliSequence:
 
     @property
     def z(self) -> tuple[Poly, ...]:
+        """For each qubit, the polynomial in D that marks the frames with a Z or a Y."""
         return self._half((Y, Z))
 
     @property
     def x(self) -> tuple[Poly, ...]:
+        """For each qubit, the polynomial in D that marks the frames with an X or a Y."""
         return self._half((X, Y))
 
     def _half(self, paulis: tuple[int, int]) -> tuple[Poly, ...]:
@@ -108,6 +110,7 @@ class PauliSequence:
             yield self.delay + frame, qubit, self.bits >> bit & 3
 
     def at(self, frame: int, qubit: int) -> int:
+        """The Pauli on that qubit of that frame: I, X, Y and Z as 0 to 3."""
         place = (frame - self.delay) * self.width + qubit
         return self.bits >> 2 * place & 3 if place >= 0 else 0
 

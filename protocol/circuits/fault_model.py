@@ -32,6 +32,7 @@ class LocalHardware:
 
     @property
     def lifetimes(self) -> tuple[float, float]:
+        """T1 and T2 in seconds, each infinite where there is no such decay."""
         return self.t1 or inf, self.t2 or inf
 
     def decay(self, seconds: float) -> Noise:
@@ -80,6 +81,7 @@ class FaultModel:
 
     @cached_property
     def effects(self) -> Effects:
+        """Which checks and outputs a Pauli flips, at each place in a round."""
         scheme = self.scheme
         if scheme.round:
             return running_gates(scheme.code, scheme.round)
@@ -105,6 +107,7 @@ class FaultModel:
 
     @cached_property
     def gates(self) -> list[Site]:
+        """A site for each two-qubit gate, where the two parties' depolarizing faults combine."""
         one = self.local.gate_noise
         both = 2 * one - 16 / 15 * one**2
         return [Site((1 - both, *[both / 15] * 15), spot.effects) for spot in self.effects.gates]
@@ -121,6 +124,7 @@ class FaultModel:
 
     @cached_property
     def between_rounds(self) -> list[Site]:
+        """A site for the decay of each pair that is held from one round to the next."""
         chances = self.local.decay(max(self._idle, 0)).probabilities
         return [Site(chances, spot.effects) for spot in self.effects.held]
 
@@ -133,6 +137,7 @@ class FaultModel:
         return [*self.inputs, *recycled, *self.in_round, *idle]
 
     def faults(self, sites: list[Site]) -> list[Fault]:
+        """Every choice at these sites that can happen, and that flips a check or an output."""
         lag, lookahead = self.scheme.lag, self.scheme.lookahead
         return [
             Fault(

@@ -24,6 +24,7 @@ class Encoding(NamedTuple):
 
     @property
     def ebits(self) -> int:
+        """The catalysts that a block needs."""
         return self.stabilizer[0].width - self.generators[0].width
 
 
