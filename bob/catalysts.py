@@ -57,9 +57,9 @@ class RecyclingReleases(Releases):
     def __init__(self, terms: Terms, problem: Problem, shape: Shape) -> None:
         super().__init__(terms, problem, shape)
         self.pool = Pool(level=self.pool_size if terms.clean_pool else 0)
-        self._catalysts, self._lag = (
+        self._catalysts, self._needed = (
             terms.scheme.code.catalysts,
-            terms.lag(shape.window, shape.step),
+            terms.frames_needed(shape.window, shape.step),
         )
         self._careful, self._limits = terms.catalyst == "recycled", (inf, inf, inf)
         self._ahead = terms.scheme.code.memory if self._careful else 0
@@ -105,7 +105,7 @@ class RecyclingReleases(Releases):
         risks = np.zeros(choice.fates.shape) if choice.sums is None else choice.sums
         frames = count, self._ahead, self.pool.doubted - start, self._left(start)
         rule = self._limits, self.pool.recent, frames
-        pool = self._catalysts, self._lag, self.pool_size, self.pool.level
+        pool = self._catalysts, self._needed, self.pool_size, self.pool.level
         count, level, recent, dry = _decide(choice.fates, risks, *rule, *pool)
         self.pool = replace(self.pool, kept=b"", level=level, recent=recent)
         if dry:
@@ -143,7 +143,7 @@ def _decide(
     recent: float,
     frames: tuple[int, int, int, int],
     catalysts: int,
-    lag: int,
+    needed: int,
     size: int,
     level: int,
 ) -> tuple[int, int, float, bool]:
@@ -165,6 +165,6 @@ def _decide(
                     elif risks[frame, pair] <= fit and level < wanted:
                         fates[frame, pair] = _RECYCLED
                         level += 1
-        if level < catalysts * min(lag, left):
+        if level < catalysts * min(needed, left):
             return frame + 1, level, recent, True
     return count, level, recent, False

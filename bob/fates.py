@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ebitflow.bob.decoders.posterior import Chances
 from ebitflow.bob.risks import Risks, assess
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import FrameBuffer, Frames
 from ebitflow.protocol.times import ROUNDING
 from ebitflow.protocol.wire.terms import Fate, Terms
@@ -25,11 +26,13 @@ class Choice(NamedTuple):
     sums: NDArray[np.float64] | None = None
 
 
-class FateRules:
+class FateRules(Forkable):
     """`total` is the length of the stream, or -1. The `target` may be changed at any time."""
 
     def __init__(self, terms: Terms, first: int) -> None:
         self.target = terms.target or inf
+        self.word_delay = terms.word_delay
+        """How long a released pair goes on decaying, until Alice can use her half too."""
         self._scheme, self._cutoff, self._local = terms.scheme, terms.cutoff, terms.local
         self._round_time = terms.local.round_time(terms.scheme)
         self._read = FrameBuffer(1, np.float64, first)
@@ -70,6 +73,7 @@ class FateRules:
         if self._local.t2:  # from when each frame's outputs left the circuit
             read = self._read.view(start, self._read.stop)[:, 0]
             waits = now - read.take(np.arange(count) + self._scheme.lookahead, mode="clip")
+            waits += self.word_delay
         risks, sums = assess(*soft, waits, *self._local.lifetimes)
         if self.target < inf:
             fates[(sums > self.target) & (fates == Fate.RELEASED)] = Fate.DISCARDED

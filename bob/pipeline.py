@@ -3,17 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ebitflow.bob.catalysts import RecyclingReleases, with_catalyst_errors
 from ebitflow.bob.decoders.aligned import Aligned
 from ebitflow.bob.decoders.default import default_decoder
-from ebitflow.bob.decoders.interface import Problem
+from ebitflow.bob.decoders.interface import Decoder, Problem
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
 from ebitflow.bob.live_window import LiveWindow
 from ebitflow.bob.releases import Releases, Shape
 from ebitflow.bob.risks import check_target
-from ebitflow.bob.scheduling import Decoding, Scheduler
+from ebitflow.bob.scheduling import DecoderQueue, Decoding
 from ebitflow.bob.syndromes import Paired, Pairing
+from ebitflow.protocol.forking import Forkable
+from ebitflow.protocol.frames import Frames, Seconds
 from ebitflow.protocol.wire.messages import ALICE, SOURCE, Glimpse, Outcomes, Position, Release
 from ebitflow.protocol.wire.terms import Terms
 
@@ -30,42 +33,67 @@ def usual_decoder(terms: Terms) -> str:
     )
 
 
-class Pipeline:
+class Pipeline(Forkable):
     """It takes up the stream where `position` says, and knows nothing of connections.
 
-    Where fates hang on risks and the decoder gives none, the posterior decoder runs beside it.
+    A batch of outcomes is `add`ed twice, once from Bob's own device and once from Alice. The
+    `pairing` makes syndromes of the two, which wait in the `queue` for the decoder. At each time
+    that the queue is due, `advance` calls the decoder or has `releases` act on its answer.
+
+    A simulation that knows the times in advance calls `decode_rounds` and `release_at` instead.
+    Only such a pipeline may be forked.
     """
 
     def __init__(
         self, terms: Terms, decoding: Decoding, position: Position, consumer: bool
     ) -> None:
-        self.window, self.step = terms.window(decoding.window), terms.step(decoding.step)
+        self.window, self.step = terms.decoding(decoding.window, decoding.step)
         self.name = decoding.name if decoding.build else usual_decoder(terms)
         self.pairing = Pairing(terms, position.batch, position.frame)
-        self.scheduler = Scheduler(decoding, terms.batch)
-        problem, recycled = (
-            Problem.of(terms, self.window, self.step),
-            terms.catalyst == "recycled",
-        )
-        problem = with_catalyst_errors(problem, terms) if recycled else problem
-        problem = replace(problem, pair_priors=terms.stage > 0)
-        usual = ViterbiDecoder if self.name == "viterbi" else Problem.posterior
-        # After a restart, leave out a few old frames so that the steps fall where they did.
-        skip = skip if (skip := -position.frame % self.step) <= _MOST_SKIPPED else 0
-        self._decoders = [Aligned((decoding.build or usual)(problem), terms.scheme, skip)]
-        soft = self._decoders[0].soft
-        if not soft and (terms.needs_risks or recycled):
-            self._decoders.append(
-                Aligned(problem.posterior(exact=terms.needs_risks), terms.scheme, skip)
-            )
+        self.queue = DecoderQueue(decoding, terms.batch)
+        problem = self._problem(terms)
+        self._decoders = self._build_decoders(terms, problem, decoding, position.frame)
         check_target(terms, problem)
-        assessed = self._decoders[-1].soft
-        shape = Shape(self.window, self.step, position.frame, consumer, soft, assessed)
+        shape = Shape(
+            window=self.window,
+            step=self.step,
+            first=position.frame,
+            consumer=consumer,
+            soft=self._decoders[0].soft,
+            assessed=self._decoders[-1].soft,
+        )
         self.releases = (RecyclingReleases if terms.pooled else Releases)(terms, problem, shape)
-        self._live: LiveWindow | None = None
         self._seen = self._answered = position.frame
-        self._committed = [position.frame for _ in self._decoders]
+        """Frames that the decoder has been fed, and those for which its answer is ready."""
+        self._committed = np.full(len(self._decoders), position.frame)
+        self._finished = False
         self._decoded: list[tuple[Paired, int, int]] = []
+        """The batches of the call under way, each with the frames seen and committed after it."""
+        self._live: LiveWindow | None = None
+
+    def _problem(self, terms: Terms) -> Problem:
+        problem = Problem.of(terms, self.window, self.step)
+        if terms.catalyst == "recycled":
+            problem = with_catalyst_errors(problem, terms)
+        return replace(problem, pair_priors=terms.stage > 0)
+
+    def _build_decoders(
+        self, terms: Terms, problem: Problem, decoding: Decoding, first_frame: int
+    ) -> list[Aligned]:
+        """Where fates hang on risks and the chosen decoder gives none, the posterior runs too."""
+        # After a restart, leave out a few old frames so that the steps fall where they did.
+        skip = -first_frame % self.step
+        skip = skip if skip <= _MOST_SKIPPED else 0
+        usual = ViterbiDecoder if self.name == "viterbi" else Problem.posterior
+        chosen = Aligned((decoding.build or usual)(problem), terms.scheme, skip)
+        if chosen.soft or not (terms.needs_risks or terms.catalyst == "recycled"):
+            return [chosen]
+        return [chosen, Aligned(problem.posterior(exact=terms.needs_risks), terms.scheme, skip)]
+
+    @property
+    def decoders(self) -> list[Decoder]:
+        """The chosen one, and any that runs beside it."""
+        return [aligned.decoder for aligned in self._decoders]
 
     @property
     def waiting(self) -> dict[str, int]:
@@ -76,40 +104,71 @@ class Pipeline:
         return {"link": measured - paired, "decoder": paired - self._answered, "window": held}
 
     def add(self, peer: str, batch: Outcomes, final: int, now: float) -> None:
-        """`final` frames have been released and scored."""
+        """Take one party's outcomes. The release of `final` frames is past recall."""
         paired = self.pairing.add(peer, batch, final, now)
         if peer == SOURCE and not batch.refill:
-            self.releases.arrived(batch, now)
+            self.releases.measured(batch.count, batch.total, now)
+            self.releases.keep_outcomes(batch)
         if paired:
-            self.scheduler.add(paired, now)
+            self.queue.add(paired, now)
 
     def advance(self, now: float) -> list[Release]:
-        """Call the decoder, or act on its answer, once the scheduler is due."""
-        if not self.scheduler.busy:
-            self.scheduler.start(self._decode, now)
+        """Call the decoder, or act on its answer, once the queue is due."""
+        if not self.queue.busy:
+            self.queue.start(self._decode_batch, now)
             return []
         decoded, self._decoded, self._answered = self._decoded, [], self._seen
-        self.scheduler.finish(now)
-        return [release for each in decoded for release in self.releases.after(*each, now)]
+        self.queue.finish(now)
+        return [
+            release
+            for batch, seen, committed in decoded
+            for release in self.releases.after(batch, seen, committed, now)
+        ]
 
     def glimpse(self, linked: bool) -> Glimpse:
+        """The latest frames in the decoder's window, for the live page."""
         self._live = self._live or LiveWindow(self._decoders[0])
         heard = self.pairing.frames[ALICE]
-        return self._live.glimpse(linked, heard, self._seen, self._committed[0])
+        return self._live.glimpse(linked, heard, self._seen, int(self._committed[0]))
 
-    def _decode(self, batch: Paired) -> None:
-        self.decode(batch)
-        self._decoded.append((batch, self._seen, min(self._committed)))
+    def decode_rounds(
+        self,
+        syndromes: Frames,
+        erased: Frames | None,
+        priors: NDArray[np.float32] | None,
+        read: Seconds,
+        total: int,
+    ) -> None:
+        """Decode the next rounds of a stream of `total`, which he `read` at those times."""
+        self.releases.measured(len(read), total, read)
+        self.releases.rules.checked(syndromes)
+        if len(read) or (self._seen == total and not self._finished):
+            self._decode(syndromes, erased, priors, total)
 
-    def decode(self, batch: Paired) -> None:
-        """What the decoders commit goes to `releases`."""
-        if not batch.own.refill:
-            self._seen += len(batch.syndromes)
-            for i, decoder in enumerate(self._decoders):
-                decided = decoder.feed(batch.syndromes, batch.erased, batch.priors)
-                if self._seen == batch.own.total:
-                    decided = np.concatenate([decided, decoder.finish()])
-                self.releases.commit(self._committed[i], decided)
-                self._committed[i] += len(decided)
-                if self._live and not i:
-                    self._live.add(batch.syndromes, decided)
+    def release_at(self, times: Seconds) -> Release:
+        """Release the next frames, one at each of those times. They must have been committed."""
+        return self.releases.next(len(times), self._seen, decoding=0.0, now=times)
+
+    def _decode_batch(self, batch: Paired) -> None:
+        if not batch.own.refill:  # a block for the pool is kept or not by its syndrome alone
+            self._decode(batch.syndromes, batch.erased, batch.priors, batch.own.total)
+        self._decoded.append((batch, self._seen, int(self._committed.min())))
+
+    def _decode(
+        self,
+        syndromes: Frames,
+        erased: Frames | None,
+        priors: NDArray[np.float32] | None,
+        total: int,
+    ) -> None:
+        """Feed every decoder, and hand what it commits to `releases`."""
+        self._seen += len(syndromes)
+        self._finished = self._seen == total
+        for number, decoder in enumerate(self._decoders):
+            decided = decoder.feed(syndromes, erased, priors)
+            if self._finished:
+                decided = np.concatenate([decided, decoder.finish()])
+            self.releases.commit(int(self._committed[number]), decided)
+            self._committed[number] += len(decided)
+            if self._live and number == 0:
+                self._live.add(syndromes, decided)

@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.fates import Choice, FateRules, Now
-from ebitflow.bob.risks import likeliest
+from ebitflow.bob.risks import assess, likeliest
 from ebitflow.bob.syndromes import Paired
 from ebitflow.protocol.circuits.parity import output_errors
 from ebitflow.protocol.errors import ProtocolError
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import FrameBuffer, Frames, unpack
+from ebitflow.protocol.timing import frames_out
 from ebitflow.protocol.wire.messages import Outcomes, Release
 from ebitflow.protocol.wire.terms import Terms
 from ebitflow.protocol.wire.validation import check_release
-
-_MOST_PAIRS = 1 << 18
-"""In a release with risks, so that it fits in a message."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Shape(NamedTuple):
     assessed: bool
 
 
-class Releases:
+class Releases(Forkable):
     """Numbers the releases. For a consumer, it keeps them until they are taken."""
 
     def __init__(self, terms: Terms, problem: Problem, shape: Shape) -> None:
@@ -72,15 +71,17 @@ class Releases:
         self.rules = FateRules(terms, shape.first)
         self.number = self.frames = 0
         self.total = terms.frames or -1
-        self._most = (
-            min(terms.batch, _MOST_PAIRS // code.outputs) if shape.assessed else terms.batch
-        )
         self._corrections = FrameBuffer(code.n, np.uint8)
         self._chances = FrameBuffer(4 * code.outputs, np.float64)
         self._outcomes = FrameBuffer(code.m, np.uint8, shape.first)
         self._untaken: deque[Release] = deque()
         self._outputs = output_errors(self._scheme)
-        self._flips(0, 0)  # loads the kernel
+        self._flips(
+            0, 0
+        )  # these load the kernels, so that the first frames are not timed with that
+        if shape.assessed:
+            nothing = np.zeros((0, code.outputs, 4))
+            assess(nothing, likeliest(nothing), np.zeros(0), *terms.local.lifetimes)
 
     def replay(self, release: Release) -> None:
         """Take back a release that was made before a restart, perhaps by another decoder."""
@@ -99,10 +100,13 @@ class Releases:
         self.number, self.frames = self.number + 1, self.frames + count
         self._keep(release)
 
-    def arrived(self, own: Outcomes, now: Now) -> None:
-        """Bob has measured these frames."""
-        self.total = own.total if own.total >= 0 else self.total
-        self.rules.arrived(own.count, now)
+    def measured(self, frames: int, total: int, now: Now) -> None:
+        """Bob has measured so many more frames, of a stream of `total` or of unknown length."""
+        self.total = total if total >= 0 else self.total
+        self.rules.arrived(frames, now)
+
+    def keep_outcomes(self, own: Outcomes) -> None:
+        """For a consumer, who is given Bob's own bits with each frame."""
         if self._shape.consumer:
             self._outcomes.append(unpack(own.bits, own.count, self._scheme.code.m))
 
@@ -119,8 +123,9 @@ class Releases:
     def after(self, batch: Paired, seen: int, committed: int, now: float) -> Iterator[Release]:
         """Release every frame that is committed and out of the decoding circuit."""
         self.rules.checked(batch.syndromes)
-        out = seen if seen == batch.own.total else seen - self._terms.held_back
-        while (count := min(min(self._ready(committed), out) - self.frames, self._most)) > 0:
+        out = frames_out(seen, batch.own.total, self._terms.held_back)
+        most = self._terms.most_released
+        while (count := min(min(self._ready(committed), out) - self.frames, most)) > 0:
             yield self.next(count, seen, now - batch.time, now)
 
     def next(self, count: int, seen: int, decoding: float, now: Now) -> Release:

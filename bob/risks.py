@@ -1,14 +1,14 @@
 """A pair's risk: the chance that it is bad once Bob has corrected it, and it has waited."""
 
 from dataclasses import replace
-from math import expm1
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.posterior import Chances, too_wide
-from ebitflow.protocol.compiled import kernel
+from ebitflow.protocol.compiled import also_compiled, kernel
+from ebitflow.protocol.decay import after_decay, decay_chances
 from ebitflow.protocol.errors import TargetError
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.terms import Terms
@@ -17,6 +17,7 @@ Risks = NDArray[np.float32]
 """`(frames, outputs, 3)`: the chances that a pair is left with an X, a Y and a Z."""
 _TIE = 1 + 1e-4
 """Chances this close are equal but for rounding, which must not choose between them."""
+also_compiled(after_decay, decay_chances)
 
 
 @kernel
@@ -39,17 +40,14 @@ def assess(
     flip = phase = 0.0
     for frame in range(len(flips)):
         if len(waits):
-            flip = -expm1(-2 * waits[frame] / t1) / 4
-            phase = -expm1(-2 * waits[frame] / t2) / 2 - flip
+            flip, phase = decay_chances(waits[frame], t1, t2)
         for slot in range(flips.shape[1]):
             sums[frame, slot] = 0.0
             for pauli in range(1, 4):
                 before = pauli ^ flips[frame, slot]
-                risks[frame, slot, pauli - 1] = (
-                    chances[frame, slot, before] * (1 - 2 * flip - phase)
-                    + (chances[frame, slot, before ^ 1] + chances[frame, slot, before ^ 2]) * flip
-                    + chances[frame, slot, before ^ 3] * phase
-                )
+                flipped = chances[frame, slot, before ^ 1] + chances[frame, slot, before ^ 2]
+                same, dephased = chances[frame, slot, before], chances[frame, slot, before ^ 3]
+                risks[frame, slot, pauli - 1] = after_decay(same, flipped, dephased, flip, phase)
                 sums[frame, slot] += risks[frame, slot, pauli - 1]
     return risks, sums
 
@@ -79,10 +77,11 @@ def usual_risk(problem: Problem) -> float:
 
 
 def least_wait(terms: Terms, window: int) -> float:
-    """Seconds from when a pair leaves the decoding circuit until Bob can release it."""
+    """Seconds from when a pair leaves the decoding circuit until both parties can use it."""
     scheme = terms.scheme
     period = max(scheme.code.n * terms.local.spacing, terms.local.round_time(scheme))
-    return max(window + scheme.lag - scheme.lookahead, 0) * period + terms.link.delay
+    frames = scheme.frames_waited(window, later_stage=terms.stage > 0) - scheme.lookahead
+    return frames * period + terms.link.delay + terms.word_delay
 
 
 def check_target(terms: Terms, problem: Problem) -> None:

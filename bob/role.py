@@ -8,7 +8,7 @@ from ebitflow.bob.releases import Delivery
 from ebitflow.bob.scheduling import Decoding
 from ebitflow.bob.stage import BobStage, Consumer
 from ebitflow.protocol.errors import ProtocolError
-from ebitflow.protocol.occupancy import OccupancyMeter
+from ebitflow.protocol.occupancy import Meter, set_level
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE
 from ebitflow.protocol.wire.role import TOO_EARLY, Role
@@ -36,7 +36,7 @@ class Bob(Role):
         self, instance: str, wait: float, decoding: Decoding, consumer: Consumer | None = None
     ) -> None:
         super().__init__(instance, wait)
-        self.meters = {name: OccupancyMeter() for name in ("link", "decoder", "window")}
+        self.meters = {name: Meter() for name in ("link", "decoder", "window")}
         """Of the first stage."""
         self.every_stage = False
         """Whether his consumer takes the frames of every stage, and not only of the last."""
@@ -97,7 +97,7 @@ class Bob(Role):
         """When a decoder is next due to start or finish, or an absent peer to be given up."""
         deadline = super().deadline
         for stage in self.stages:
-            deadline = min(stage.pipeline.scheduler.due, deadline)
+            deadline = min(stage.pipeline.queue.due, deadline)
         return deadline
 
     def tick(self, now: float) -> None:
@@ -105,13 +105,13 @@ class Bob(Role):
         super().tick(now)
         for stage in self.stages:
             pipeline = stage.pipeline
-            if now >= pipeline.scheduler.due:
+            if now >= pipeline.queue.due:
                 for release in stage.advance(now):
                     self.send(SOURCE, release)
                 while pipeline.releases.alarms:
                     event, count_as, details = pipeline.releases.alarms.pop(0)
                     self.warn_sparingly(event, count_as, **details)
-                if not pipeline.scheduler.busy:
+                if not pipeline.queue.busy:
                     self._measure(stage, now)
 
     def lost(self, peer: str, reason: str) -> None:
@@ -171,7 +171,9 @@ class Bob(Role):
 
     def _steer(self, order: m.Steer) -> None:
         """The live page may move the target of a run that has one. It is shown his latest work."""
-        rules = self.stages[-1].pipeline.releases.rules
+        rules, terms = self.stages[-1].pipeline.releases.rules, self.chain[-1]
+        if terms.two_way:
+            rules.word_delay = replace(terms.link, delay=order.delay).mean_delay
         if order.target and rules.target < inf:
             rules.target = min(order.target, 1.0)
         self.send(SOURCE, self.stages[0].pipeline.glimpse(linked=ALICE in self.linked))
@@ -191,5 +193,7 @@ class Bob(Role):
             self.send(ALICE, fates)
 
     def _measure(self, stage: BobStage, now: float) -> None:
-        for name, frames in () if stage.terms.stage else stage.pipeline.waiting.items():
-            self.meters[name].set(frames, now)
+        """Only the first stage's queues are metered."""
+        if stage is self.stages[0]:
+            for name, frames in stage.pipeline.waiting.items():
+                set_level(self.meters[name], frames, now)

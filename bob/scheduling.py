@@ -7,6 +7,7 @@ from math import inf
 
 from ebitflow.bob.decoders.interface import Decoder, Problem
 from ebitflow.bob.syndromes import Paired
+from ebitflow.protocol.timing import FIRST_CALL, call_ends, call_has_room
 
 _TURN = 0.1
 """Seconds that one call of the decoder should take at most, so that Bob keeps answering."""
@@ -34,7 +35,7 @@ class Decoding:
         return bool(self.fixed or self.per_frame or self.stopwatch)
 
 
-class Scheduler:
+class DecoderQueue:
     """Batches that wait for the decoder. Call `start` or, if it is `busy`, `finish` at `due`."""
 
     def __init__(self, decoding: Decoding, batch: int) -> None:
@@ -43,7 +44,7 @@ class Scheduler:
         self.frame_time = decoding.per_frame + decoding.fixed / batch
         self._decoding, self._batch = decoding, batch
         self._queue: deque[Paired] = deque()
-        self.most = batch if decoding.modelled else 8
+        self.most = batch if decoding.modelled else FIRST_CALL
         self._frames, self._began = 0, 0.0
 
     def add(self, batch: Paired, now: float) -> None:
@@ -54,7 +55,7 @@ class Scheduler:
         """Decode the next batch; or, if a call has a fixed cost, as many as fit in a full one."""
         decoding, frames, most = self._decoding, 0, min(self.most, self._batch)
         began, self._frames = decoding.stopwatch() if decoding.stopwatch else 0.0, 0
-        while self._queue and frames < most and (decoding.fixed or not frames):
+        while self._queue and call_has_room(frames, most, decoding.fixed):
             batch = self._queue.popleft()
             if not batch.own.refill:
                 if len(batch.syndromes) > most - frames:
@@ -65,7 +66,7 @@ class Scheduler:
             frames += len(batch.syndromes)
         took = decoding.stopwatch() - began if decoding.stopwatch else 0.0
         self.busy, self._began = True, now
-        self.due = now + decoding.fixed + decoding.per_frame * frames + took
+        self.due = call_ends(now, frames, decoding.fixed, decoding.per_frame) + took
 
     def finish(self, now: float) -> None:
         """The decoder has had its time. Give it more frames, or fewer, in its next call."""

@@ -72,7 +72,7 @@ class BobStage:
             pool=pipeline.releases.pool_size,
             consumer=self._consumer is not None,
             target=self._decoding.target,
-            frame_time=pipeline.scheduler.frame_time,
+            frame_time=pipeline.queue.frame_time,
             stage=stage,
         )
         yield from self._unscored

@@ -6,6 +6,7 @@ from typing import ParamSpec, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.kernel_keeper import open_keeper
@@ -54,3 +55,13 @@ def subroutine(function: Callable[P, T]) -> Callable[P, T]:
 def counting(function: Callable[P, T]) -> Callable[P, T]:
     """A part of a subroutine that does count references, as numpy's generators need."""
     return cast(Callable[P, T], numba.njit(_nrt=True, error_model="numpy")(function))
+
+
+def also_compiled(*functions: Callable[..., object]) -> None:
+    """Let kernels call these plain functions, which stay plain Python for every other caller."""
+    for function in set(functions) - _shared:
+        register_jitable(_nrt=True, error_model="numpy")(function)
+    _shared.update(functions)
+
+
+_shared: set[Callable[..., object]] = set()

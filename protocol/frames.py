@@ -1,13 +1,17 @@
 """A sliding stretch of a stream, addressed by frame number."""
 
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ebitflow.protocol.forking import Forkable
+
 T = TypeVar("T", bound=np.generic)
 Frames = NDArray[np.uint8]
 """Shape `(frames, columns)`: bits, or Paulis as 0 to 3."""
+Seconds = NDArray[np.float64]
+"""Times, or lengths of time."""
 
 
 def pack(bits: Frames) -> bytes:
@@ -20,12 +24,18 @@ def unpack(bits: bytes, frames: int, columns: int) -> Frames:
     return np.unpackbits(packed, count=frames * columns, bitorder="little").reshape(-1, columns)
 
 
-class FrameBuffer(Generic[T]):
+class FrameBuffer(Forkable, Generic[T]):
     """Rows `start` to `stop` of an endless array. It holds about twice its longest stretch."""
 
     def __init__(self, columns: int, dtype: type[T], start: int = 0) -> None:
         self.start = self.stop = self._origin = start
         self._rows: NDArray[T] = np.zeros((64, columns), dtype)
+
+    def fork(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.start, twin.stop, twin._origin = self.start, self.stop, self.start
+        twin._rows = self.view(self.start, self.stop).copy()
+        return twin
 
     def grow(self, count: int) -> NDArray[T]:
         """Add `count` rows, and return them to be filled in."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from math import expm1, log2
+from math import log2
 
+from ebitflow.protocol.decay import decay_chances
 from ebitflow.protocol.errors import InputError, quoted
 
 TWIRL = "twirl"
@@ -154,5 +155,5 @@ class Noise:
 
 def decay(seconds: float, t1: float, t2: float) -> Noise:
     """The twirled decay of a pair whose halves both wait in memories of lifetimes T1 and T2."""
-    relaxed, dephased = -expm1(-2 * seconds / t1), -expm1(-2 * seconds / t2)
-    return Noise(relaxed / 4, relaxed / 4, dephased / 2 - relaxed / 4)
+    flip, phase = decay_chances(seconds, t1, t2)
+    return Noise(flip, flip, phase)

@@ -53,7 +53,7 @@ class Actor:
         return str(self.error)
 
     async def summary(self):
-        return summarise((await self.ends()).role)
+        return summarise((await self.ends()).role.report())
 
     async def crash(self):
         self.scope.cancel()

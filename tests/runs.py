@@ -7,8 +7,8 @@ import numpy as np
 
 from ebitflow.channel.classical.virtual import MemoryWire, Network
 from ebitflow.run.assembly import alice_of, bob_of, source_of
+from ebitflow.run.simulation import take_over
 from ebitflow.run.summary import summarise
-from ebitflow.run.timetable.stretches import run_stretches, suits
 from ebitflow.settings.flags import SIMULATE, read_settings
 
 
@@ -25,23 +25,20 @@ class _Network(Network):
 def run(prepare=None, device=None, quick=False, **flags):
     """`prepare` is given the source before the stream starts.
 
-    A `quick` run takes the fast path where `simulate` would, and then sends no outcomes.
+    A `quick` run goes by stretches where `simulate` would, and then sends no outcomes.
     """
     settings = read_settings({"seed": 0, "wait": 0, **flags}, (*SIMULATE, "wait"))
     network, emissions, faults, verdicts = _Network(0), [], [], []
     network.sent = defaultdict(list)
     with source_of(settings) as source:
         alice, bob = alice_of(settings, device), bob_of(settings)
-        emit = source.emitter.stream.emit
 
-        def watched(*arguments):
-            e = emit(*arguments)
-            emissions.append((e.errors.copy(), e.syndromes))
-            faults.append(e.faults is not None and e.faults.copy())
-            return e
+        def watch(began, emission):
+            emissions.append((emission.errors, emission.syndromes))
+            faults.append(emission.faults is not None and emission.faults)
 
-        source.emitter.stream.emit = watched
-        source.on_score.append(lambda v: verdicts.append((v.corrections, v.errors, v.fates)))
+        source.watch_rounds(watch)
+        source.watch_verdicts(lambda v: verdicts.append((v.corrections, v.errors, v.fates)))
         if prepare:
             prepare(source)
         for role in (source, alice, bob):
@@ -49,8 +46,8 @@ def run(prepare=None, device=None, quick=False, **flags):
         while quick and source.began is None:
             network.run(1)
             network.deliver()
-        if quick and suits(source, bob):
-            run_stretches(source, bob, network.connections["alice"].random, lambda now: None)
+        if quick and (stretches := take_over(source, bob, network)):
+            stretches.run(lambda now: None)
         else:
             network.run(10**7)
     errors, syndromes = map(np.concatenate, zip(*emissions, strict=True))
@@ -60,7 +57,7 @@ def run(prepare=None, device=None, quick=False, **flags):
         alice=alice,
         bob=bob,
         sent=network.sent,
-        summary=summarise(source, bob.meters),
+        summary=summarise(source.report(), bob.meters),
         errors=errors,
         syndromes=syndromes,
         faults=faults,

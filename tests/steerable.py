@@ -18,7 +18,7 @@ class SteerableRun:
 
     @property
     def emitted(self):
-        return self.source.emitter.stream.frames
+        return self.source.frames
 
     def wait(self, seconds):
         self.network.connections["source"].flush(self.network.now)
@@ -36,7 +36,7 @@ class SteerableRun:
     def finish(self):
         self.wait(0)
         self.network.run(10**7)
-        return summarise(self.source)
+        return summarise(self.source.report())
 
     def losses(self):
         roles = self.source, self.alice, self.bob

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from ebitflow.bob.decoders.interface import Decoder
 from ebitflow.protocol.circuits.parity import blank_unmeasured
 from ebitflow.protocol.circuits.scheme import Scheme
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import Frames
 
 
-class Aligned:
+class Aligned(Forkable):
     """Feeds `decoder` the measured checks alone, each with the frame at which it ends.
 
     With noisy gates a check is read `lag` rounds after its last frame, and none that begins before
@@ -45,7 +46,9 @@ class Aligned:
             marks, self._erased = np.split(np.concatenate([self._erased, marks]), [len(marks)])
             self.decoder.erase(marks[unread:])  # type: ignore[attr-defined]
         if priors is not None and hasattr(self.decoder, "prior"):
-            priors, self._priors = np.split(np.concatenate([self._priors, priors]), [len(priors)])
+            if scheme.lag:
+                joined = np.concatenate([self._priors, priors])
+                priors, self._priors = joined[: len(priors)], joined[len(priors) :]
             self.decoder.prior(priors[unread:])
         corrections = self.decoder.feed(syndromes[unread:])
         if self._committed < self._lead:

@@ -16,6 +16,7 @@ from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.noise import Noise
+from ebitflow.protocol.timing import frames_due
 from ebitflow.protocol.wire.terms import Terms
 
 if TYPE_CHECKING:
@@ -107,7 +108,7 @@ class Problem:
 
     def due(self, seen: int) -> int:
         """The frames that must have been committed once `seen` have been fed."""
-        return max(seen - self.window, 0) // self.step * self.step
+        return frames_due(seen, self.window, self.step)
 
     def check_matrix(self, frames: int, start: int | None = None) -> NDArray[np.uint8]:
         """Which checks each fault flips, in a window of `frames` frames.

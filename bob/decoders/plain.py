@@ -9,6 +9,7 @@ from ebitflow.protocol.algebra.pauli import Y
 from ebitflow.protocol.codes.trellis import Trellis, trellises
 from ebitflow.protocol.compiled import kernel
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import Frames
 
 MAX_BYTES = 1 << 30
@@ -17,7 +18,7 @@ _NEVER = 1 << 28
 Integers = NDArray[np.int64]
 
 
-class PlainDecoder:
+class PlainDecoder(Forkable):
     """Every node of every frame, and a whole traceback for every commit. No shortcuts."""
 
     def __init__(self, problem: Problem) -> None:
@@ -41,7 +42,7 @@ class PlainDecoder:
         return parts[0] if len(parts) == 1 else parts[0] ^ parts[1]
 
 
-class _Paths:
+class _Paths(Forkable):
     """One trellis. A frame has a section for each qubit, then for each doubtful syndrome bit."""
 
     def __init__(self, problem: Problem, trellis: Trellis) -> None:

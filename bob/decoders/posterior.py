@@ -12,7 +12,9 @@ from ebitflow.bob.decoders.forward_backward import SLOT, advance, place_priors
 from ebitflow.bob.decoders.lanes import aligned
 from ebitflow.protocol.circuits.fault_model import FaultModel
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import FrameBuffer, Frames
+from ebitflow.protocol.timing import frames_due
 
 Chances = NDArray[np.float64]
 """`(frames, outputs, 4)`: of I, X, Y and Z on each output pair, before any correction."""
@@ -25,7 +27,7 @@ _SLOTS = 1 << 16
 _HUGE_PAGE = 1 << 21
 
 
-class PosteriorDecoder:
+class PosteriorDecoder(Forkable):
     """Each frame's chances, summed over every explanation of the checks up to `window` later.
 
     Only the generators `rows` are read; by default, all.
@@ -51,6 +53,11 @@ class PosteriorDecoder:
         self._states = shared.clean.copy()
         self._advance(shared.warm_up, shared.warm_up, self._states, 0, 1)
         self._committed = 0
+        if shared.usual.size:  # load this kernel too, before the first frame is timed with that
+            nothing = np.zeros((0, code.n, 3), np.float32)
+            place_priors(
+                np.zeros(0, np.int64), self._priors.view(0, 0), nothing, shared.delays, code.m
+            )
 
     def erase(self, erased: Frames) -> None:
         self._erased = erased
@@ -82,7 +89,7 @@ class PosteriorDecoder:
         for pair, delay in enumerate(self._shared.delays.tolist() if erased is not None else ()):
             keys[delay : delay + count] |= erased[:, pair].astype(np.int64) << 2 * m + pair  # type: ignore[index]
         held = self._seen - self._committed
-        due = max(held - self._window, 0) // self._step * self._step
+        due = frames_due(held, self._window, self._step)
         chances = self._advance(due, held, self._states, self._window, self._step)
         self._committed += due
         self._keys.forget(self._committed + self._shared.earliest)
@@ -128,7 +135,7 @@ class PosteriorDecoder:
         return chances
 
 
-class SplitPosterior:
+class SplitPosterior(Forkable):
     """For a CSS code too wide for one trellis: its two kinds of check, as independent evidence.
 
     That is good enough to choose catalysts by, but its chances are not exact.

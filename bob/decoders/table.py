@@ -14,6 +14,7 @@ from ebitflow.protocol.algebra.pauli import X, Y, Z, anticommute
 from ebitflow.protocol.codes.trellis import flipped
 from ebitflow.protocol.compiled import kernel
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import Frames
 
 MAX_TABLE_BITS = 20
@@ -24,8 +25,10 @@ _NEVER = 1 << 20
 Words = NDArray[np.int64]
 
 
-class TableDecoder:
+class TableDecoder(Forkable):
     """Decides each frame by one lookup, `window` frames after it."""
+
+    constant = ("_flips", "_costs", "_table")
 
     def __init__(self, problem: Problem) -> None:
         self._problem, m = problem, problem.m
@@ -43,6 +46,7 @@ class TableDecoder:
         self._syndromes = np.zeros(self._flips.shape[2], np.int64)
         self._held = np.zeros((0, problem.width), np.uint8)
         self._seen = self._decided = 0
+        _look_up(self._syndromes, 0, self._table, self._flips, m, self._depth)  # loads the kernel
 
     def feed(self, syndromes: Frames) -> Frames:
         waiting = self._seen - self._decided

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ebitflow.bob.decoders import viterbi_kernel as survivors
+from ebitflow.bob.decoders import viterbi_kernel
 from ebitflow.bob.decoders.costs import costs
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.lanes import VECTOR_BYTES, aligned
@@ -15,6 +16,7 @@ from ebitflow.bob.decoders.viterbi_kernel import SEEN, STEP, TRAIL
 from ebitflow.protocol.algebra.pauli import Y
 from ebitflow.protocol.codes.trellis import Trellis, trellises
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import Frames
 
 MAX_BYTES = 1 << 30
@@ -22,7 +24,7 @@ MAX_BYTES = 1 << 30
 _NONE_FREE = np.zeros(0, np.int64)
 
 
-class ViterbiDecoder:
+class ViterbiDecoder(Forkable):
     """Commits each frame as it lies on the likeliest path `window` frames later."""
 
     def __init__(self, problem: Problem) -> None:
@@ -91,13 +93,13 @@ class _Layout:
             origins,
             np.concatenate([np.arange(lanes), origins % lanes, self.barred]).astype(dtype),
         )
-        self.quiet: survivors.Metrics = np.full(len(sections) * nodes, never, dtype)
+        self.quiet: viterbi_kernel.Metrics = np.full(len(sections) * nodes, never, dtype)
         """The page that a stream with no syndrome settles to, if I is the likeliest error."""
         if pair[0] == 0:
             self.quiet = _Paths(self, 0, 1).settled(np.zeros((1, problem.m), np.uint8))
 
 
-class _Paths:
+class _Paths(Forkable):
     """The survivors in one trellis."""
 
     def __init__(self, layout: _Layout, window: int, step: int) -> None:
@@ -108,22 +110,25 @@ class _Paths:
                 f"A window and step of {window + step} frames need more than {MAX_BYTES >> 20} MB "
                 f"with this code. Keep their sum to {MAX_BYTES // (2 * quiet.nbytes) - 2} at most."
             )
-        self._registers = np.zeros(survivors.REGISTERS, np.int64)
+        self._registers = np.zeros(viterbi_kernel.REGISTERS, np.int64)
         self._registers[: STEP + 1] = nodes, layout.state_bits, window, step
-        metrics = aligned((slots + 2) * len(quiet), quiet.dtype)
-        self._pages = metrics.reshape(-1, len(quiet))
+        self._pages = aligned((slots + 2) * len(quiet), quiet.dtype).reshape(-1, len(quiet))
         # Checks that would begin before the stream are unknown, so any state may start it.
         self._pages[0, :nodes], self._pages[-1] = layout.barred, quiet
-        trail = np.zeros(slots * TRAIL, np.int64)
-        held = np.zeros((window + step, layout.width), np.uint8)
-        self._tables = (self._registers, *layout.tables, metrics, trail, held)
+        self._trail = np.zeros(slots * TRAIL, np.int64)
+        self._held = np.zeros((window + step, layout.width), np.uint8)
 
-    def settled(self, empty: Frames) -> survivors.Metrics:
+    @property
+    def _tables(self) -> tuple[Any, ...]:
+        """The kernel's last arguments."""
+        return self._registers, *self._layout.tables, self._pages.ravel(), self._trail, self._held
+
+    def settled(self, empty: Frames) -> viterbi_kernel.Metrics:
         """Feed the frame `empty` until the metrics stop changing, and return their page."""
         ring, nodes = self._pages[:-2], len(self._layout.barred)
         while True:
             before = ring[self._registers[SEEN] % len(ring)]
-            survivors.advance(empty, _NONE_FREE, False, *self._tables)
+            viterbi_kernel.advance(empty, _NONE_FREE, False, *self._tables)
             if np.array_equal(before[:nodes], ring[self._registers[SEEN] % len(ring), :nodes]):
                 return np.array(before)
 
@@ -133,7 +138,7 @@ class _Paths:
             marks = erased.astype(np.int64) @ (1 << np.arange(erased.shape[1]))
             marks[: len(free)] |= free[: len(marks)]
             free = marks
-        paulis = survivors.advance(syndromes, free, ending, *self._tables)
+        paulis = viterbi_kernel.advance(syndromes, free, ending, *self._tables)
         if only := self._layout.only:  # the one kind of flip that this half of a split code sees
             return np.where((paulis == only) | (paulis == Y), only, 0).astype(np.uint8)
         return paulis

@@ -160,7 +160,7 @@ class Connections:
             if not (wire := self._peers.get(peer)):
                 continue
             if isinstance(message, m.Outcomes | m.Fates) and {peer, role.name} == {ALICE, BOB}:
-                impaired = self._link(now)
+                impaired = self._link()
                 if impaired.link != _PERFECT or not impaired.idle:
                     impaired.send(wire, message, now)
                     continue
@@ -204,12 +204,12 @@ class Connections:
             if wire.peer in self._backoff:
                 self._backoff[wire.peer] = _FIRST_RETRY
 
-    def _link(self, now: float) -> ImpairedLink[Wire]:
-        self._impaired = self._impaired or ImpairedLink(self.role.chain, self.random, now)
+    def _link(self) -> ImpairedLink[Wire]:
+        self._impaired = self._impaired or ImpairedLink(self.role.chain, self.random)
         return self._impaired
 
     def _steer(self, order: m.Steer, now: float) -> None:
-        self._link(now).steer(order.delay)
+        self._link().steer(order.delay)
         if order.cut and BOB in self.role.calls:
             if wire := self._peers.get(BOB):
                 self.drop(wire, "cut from the live page", now)

@@ -12,6 +12,8 @@ class Archive:
 
     def __init__(self) -> None:
         self.batch = self.frame = 0
+        self.frames = 0
+        """Those that have been measured."""
         self.releases: deque[Release] = deque()
         self._batches: deque[tuple[Outcomes, Outcomes]] = deque()
 
@@ -21,6 +23,7 @@ class Archive:
 
     def add(self, alice: Outcomes, bob: Outcomes) -> None:
         self._batches.append((alice, bob))
+        self.frames += 0 if alice.refill else alice.count
 
     def since(self, batch: int, party: str) -> list[Outcomes]:
         """Alice may ask for batches that have been dealt with, and forgotten, since her welcome."""

@@ -1,14 +1,19 @@
-"""The source: it hands each party its outcomes, and has Bob's releases scored."""
+"""The source on the wire: it hands each party its outcomes, and the schedule their answers."""
 
 from collections.abc import Callable
 from math import inf
 
-from ebitflow.channel.quantum.arrivals import Arrivals
-from ebitflow.channel.quantum.chained_emitter import ChainedEmitter
-from ebitflow.channel.quantum.emitter import CATALYSTS, Emitter, warm_up
+import numpy as np
+
+from ebitflow.channel.quantum.exchange import Exchange
 from ebitflow.channel.quantum.hardware import Hardware
-from ebitflow.channel.quantum.stage import SourceStage
+from ebitflow.channel.quantum.nodes import Nodes, OnEmit, OnScore, warm_up
+from ebitflow.channel.quantum.outside_device import Controls
+from ebitflow.channel.quantum.report import Counted, PoolReport, Report, StageReport
+from ebitflow.channel.quantum.schedule.rules import is_complete
+from ebitflow.channel.quantum.schedule.state import CATALYSTS
 from ebitflow.protocol.errors import printable
+from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE, VERSION, Message
 from ebitflow.protocol.wire.role import LEFT, Role
@@ -20,80 +25,134 @@ _LINGER = 60.0
 """Seconds that a finished source waits, at most, for a party that has not heard of the end."""
 _LAST_WORD = 2.0
 """The same, once it has been stopped."""
+_CUT_SHORT = 0.5
+"""The same, if the stream did not come to its end."""
 _TICK = 0.001
 """Seconds between looks at a fast source, in real time. More batches would swamp the parties."""
 
 
 class Source(Role):
-    """It streams once Bob is ready and Alice has reached him.
+    """It streams once Bob is ready and Alice has reached him. By default its `device` is simulated.
 
-    `on_join` are told each party that is about to be sent outcomes, and `on_glimpse` each glimpse
-    from Bob. `emitter`, `archive`, `bobs`, `listening`, `on_emit` and `on_score` are those of the
-    first of its `stages`.
+    `nodes` and `exchanges` are for this folder alone. All else goes by `report` and the watchers.
     """
 
     name = SOURCE
     hosts = (ALICE, BOB)
 
-    def __init__(self, run: str, wait: float, chain: list[Terms], hardware: Hardware) -> None:
+    def __init__(
+        self,
+        run: str,
+        wait: float,
+        chain: list[Terms],
+        hardware: Hardware,
+        device: Controls | None = None,
+    ) -> None:
         super().__init__(run, wait)
         self.run, self.chain, self.hardware = run, list(chain), hardware
-        self.emitter = Emitter(chain[0], hardware)
-        self.later = [ChainedEmitter(terms, hardware) for terms in chain[1:]]
-        self.stages = list(map(SourceStage, [self.emitter, *self.later], [*self.later, None]))
-        first, self.last = self.stages[0], self.stages[-1]
-        self.archive, self.bobs, self.listening = first.archive, first.bobs, first.listening
-        self.on_emit, self.on_score = first.on_emit, first.on_score
+        self.nodes = Nodes(chain, hardware, device)
+        self.exchanges = [Exchange(terms, self.nodes) for terms in chain]
         self.on_join: list[Callable[[str], object]] = []
+        """Told each party that is about to be sent outcomes."""
         self.on_glimpse: list[Callable[[m.Glimpse], None]] = []
         self.steerable: set[str] = set()
-        self.clock: Callable[[], float] | None = None
-        """The driver's, in real time: drawing the noise stands for physics, and is no latency."""
         self.remarks: list[str] = []
         """On the settings, for the summary's warnings."""
         self.began: float | None = None
         self.seconds = 0.0
         """From the start of the stream to its latest release."""
-        self.stopped = self.complete = self.steered = self._drained = False
-        self._stalls, self._closing, self._rested = 0, inf, -inf
+        self.stopped = self.complete = self.steered = False
+        self._schedule = self.nodes.schedule
+        self._clock: Callable[[], float] | None = None
+        self._closing, self._stalls_to_log = inf, 1
         self._farewells: set[str] | None = None
         """Once the run is over, the parties that have yet to say goodbye."""
-        for terms in chain:
-            warm_up(terms.scheme, hardware)
+
+    def go_live(self, clock: Callable[[], float]) -> None:
+        """It will run in real time, by this clock. So nothing may be left to compile."""
+        self._clock, self._schedule.state.rest = clock, _TICK
+        warm_up(self.chain, self.hardware)
+
+    # What others may know.
+
+    @property
+    def frames(self) -> int:
+        """Those that the first stage has emitted."""
+        return self._schedule.stages[0].emitted
+
+    @property
+    def listening(self) -> set[str]:
+        """The parties that are being sent the first stage's outcomes."""
+        return self.exchanges[0].listening
+
+    def watch_rounds(self, watcher: OnEmit, stage: int = 0) -> None:
+        """Show it the truth about each frame that is emitted. With no referee, it sees nothing."""
+        self.nodes.on_emit[stage].append(watcher)
+
+    def watch_verdicts(self, watcher: OnScore, stage: int = 0) -> None:
+        """Show it each of the referee's verdicts."""
+        self.nodes.on_score[stage].append(watcher)
+
+    def unsettled_errors(self, stage: int = 0) -> Frames:
+        """The true errors of the frames that have yet to meet their fates; none with no referee."""
+        if stream := self.nodes.stream(stage):
+            return stream.errors.view(stream.errors.start, stream.errors.stop)
+        return np.zeros((0, self.chain[stage].layout.width), np.uint8)
+
+    def outcomes_sent(self, party: str) -> list[m.Outcomes]:
+        """The first stage's latest batches for that party."""
+        archive = self.exchanges[0].archive
+        return archive.since(archive.batch, party)
+
+    def report(self) -> Report:
+        """Valid at any moment of the run."""
+        schedule, stream = self._schedule, self.nodes.stream(0)
+        return Report(
+            hardware=self.hardware,
+            stages=tuple(map(self._stage_report, range(len(self.chain)))),
+            pool=self._pool_report(),
+            seconds=self.seconds,
+            live=self._clock is not None,
+            stopped=self.stopped,
+            complete=self.complete,
+            steered=self.steered,
+            disturbed=bool(stream and stream.disturbed),
+            remarks=tuple(self.remarks),
+            overflow=schedule.state.arrivals.overflow,
+            lost=schedule.state.arrivals.lost,
+            stalls=schedule.stalls,
+            meters=schedule.meters,
+        )
+
+    # The role.
 
     @property
     def deadline(self) -> float:
         if self._farewells is not None:
             return self._closing
-        deadline = min(max(self.emitter.due, self._rested), self._closing, super().deadline)
-        for stage in self.stages:
-            deadline = min(deadline, stage.read)
-        for emitter in self.later:
-            deadline = min(deadline, emitter.due)
+        deadline = min(self._schedule.due, self._closing, super().deadline)
+        for exchange in self.exchanges:
+            deadline = min(deadline, exchange.read)
         return deadline
 
     def tick(self, now: float) -> None:
         if now >= self._closing:
             self.done = self._farewells is not None
             if not self.done:
-                left = sum(stage.emitter.stream.frames - stage.taken for stage in self.stages)
+                left = sum(stage.emitted - stage.taken for stage in self._schedule.stages)
                 self.note("warning", "stopped before Bob had taken every frame", frames=left)
-            self._close(now, 0.5)
+            self._close(now, _CUT_SHORT)
         elif self._farewells is None:
             super().tick(now)
-            for stage in self.stages[:0:-1]:
-                if now >= stage.emitter.due:
-                    stage.emit(now, self.clock)
-                    self._plan(now)
-            if now >= self.emitter.due and now >= self._rested:
-                count = self.stages[0].emit(now, self.clock)
-                if self.clock and self.emitter.arrivals and count < self.terms.batch:
-                    self._rested = now + _TICK
-                self._plan(now)
-            for stage in self.stages:
-                self.outbox += stage.measured(now)
-            if self.later:  # the pairs that were measured have left the memory
-                self._plan(now)
+            gates_ended = any(exchange.read <= now for exchange in self.exchanges)
+            for number, rounds in self._schedule.start(now):
+                self.exchanges[number].start(rounds, now, self._clock)
+            self.nodes.device.catch_up(now, self._schedule.filling)
+            for exchange in self.exchanges:
+                self.outbox += exchange.measured(now)
+            if gates_ended:  # the pairs that were measured have left the memory
+                self._schedule.plan(now)
+            self._follow(now)
 
     def vet(self, hello: m.Hello) -> m.Refuse | None:
         needs = {need for terms in self.chain for need in terms.needs}
@@ -107,41 +166,40 @@ class Source(Role):
 
     def stop(self, now: float, patience: float = DRAIN) -> None:
         """End the stream as soon as the pairs already released are fully protected."""
-        emitter, scheme = self.emitter, self.terms.scheme
         if self._farewells is not None:
             self._closing = min(self._closing, now + _LAST_WORD)
         if self.stopped or self._farewells is not None:
             return
-        self.stopped, self._closing = True, now + patience
-        emitter.arrivals = None if patience < inf else emitter.arrivals
-        total = emitter.stream.frames + max(scheme.tail - scheme.lookahead, 1)
-        emitter.total = total if emitter.total < 0 else min(total, emitter.total)
+        self.stopped, self._closing, scheme = True, now + patience, self.terms.scheme
+        if patience < inf:
+            self._schedule.set_rate(0.0, now)
+        self._schedule.end_after(max(scheme.tail - scheme.lookahead, 1))
         if self.began is None:
-            self._close(now, 0.5)
+            self._close(now, _CUT_SHORT)
         self._plan(now)
 
     def steer(self, now: float) -> None:
-        """The emitter or the link has been changed from outside."""
+        """The schedule, the noise or the link has been changed from outside."""
         self.steered = True
         self._plan(now)
 
     def handle(self, peer: str, message: Message, now: float) -> None:
         match message:
-            case m.Release():
-                self._score(self.stages[message.stage], message, now)
+            case m.Release() if self._farewells is None:
+                self._accept(self.exchanges[message.stage], message, now)
             case m.Routed():
-                self.stages[message.stage].routed(message.count)
+                self.exchanges[message.stage].hear(message.count, now)
             case m.Credit():
-                self.stages[message.stage].credit(message.taken)
+                self.exchanges[message.stage].credit(message.taken)
             case m.Hello():
                 self._welcome(peer, message)
             case m.Resume():
                 # Unless it was overtaken: Bob has since had that batch, and she the later ones.
-                stage = self.stages[message.stage]
-                if peer not in stage.listening or message.batch >= stage.archive.batch:
-                    self._catch_up(stage, peer, message.batch, now)
+                exchange = self.exchanges[message.stage]
+                if peer not in exchange.listening or message.batch >= exchange.archive.batch:
+                    self._catch_up(exchange, peer, message.batch, now)
             case m.Ready():
-                self._ready(self.stages[message.stage], message, now)
+                self._ready(self.exchanges[message.stage], message, now)
             case m.Glimpse():
                 for watcher in self.on_glimpse:
                     watcher(message)
@@ -154,73 +212,117 @@ class Source(Role):
         self._plan(now)
 
     def lost(self, peer: str, reason: str) -> None:
-        for stage in self.stages:
-            stage.listening.discard(peer)
+        for exchange in self.exchanges:
+            exchange.listening.discard(peer)
         if self._farewells is None:
             super().lost(peer, reason)
 
     def _welcome(self, peer: str, hello: m.Hello) -> None:
         (self.steerable.add if hello.steerable else self.steerable.discard)(peer)
-        first, *later = (stage.position for stage in self.stages)
-        position = first.terms, first.batch, first.frame, first.scored, first.taken
-        self.send(peer, m.Welcome(VERSION, self.run, *position, tuple(later)))
+        first, *later = (exchange.position for exchange in self.exchanges)
+        welcome = m.Welcome(
+            VERSION,
+            self.run,
+            terms=first.terms,
+            batch=first.batch,
+            frame=first.frame,
+            scored=first.scored,
+            taken=first.taken,
+            later=tuple(later),
+        )
+        self.send(peer, welcome)
         if peer == BOB and not hello.run:
-            self.outbox += [(BOB, old) for stage in self.stages for old in stage.archive.releases]
+            self.outbox += [(BOB, old) for each in self.exchanges for old in each.archive.releases]
         if self._farewells is not None:
             self.send(peer, m.Bye())
 
-    def _ready(self, stage: SourceStage, bob: m.Ready, now: float) -> None:
-        stage.ready(bob, self.began is not None, now)
-        self.chain[bob.stage] = stage.terms
-        if all(stage.bobs for stage in self.stages):
-            for later in self.stages[1:]:
-                later.fit()
-            self.stages[0].fit(sum(emitter.stuck for emitter in self.later))
-        self._catch_up(stage, BOB, bob.batch, now)
+    def _ready(self, exchange: Exchange, bob: m.Ready, now: float) -> None:
+        exchange.ready(bob, self.began is not None, now)
+        self.chain[bob.stage] = exchange.terms
+        if all(each.bobs for each in self.exchanges):
+            self._schedule.check_room()
+        self._catch_up(exchange, BOB, bob.batch, now)
 
-    def _catch_up(self, stage: SourceStage, peer: str, batch: int, now: float) -> None:
-        missed = stage.archive.since(batch, peer)
-        stage.listening.add(peer)
-        for watcher in self.on_join if stage is self.stages[0] else ():
+    def _catch_up(self, exchange: Exchange, peer: str, batch: int, now: float) -> None:
+        missed = exchange.archive.since(batch, peer)
+        exchange.listening.add(peer)
+        for watcher in self.on_join if exchange is self.exchanges[0] else ():
             watcher(peer)
         self.outbox += [(peer, outcomes) for outcomes in missed]
-        if self.began is None and all(len(stage.listening) == 2 for stage in self.stages):
-            self.began, hardware = now, self.hardware
-            if hardware.rate:
-                self.emitter.arrivals = Arrivals(hardware.rate, hardware, now)
+        if self.began is None and all(each.listening == {ALICE, BOB} for each in self.exchanges):
+            self.began = now
+            self._schedule.begin(now)
             self.note("info", "streaming", run=self.run)
 
+    def _accept(self, exchange: Exchange, release: m.Release, now: float) -> None:
+        if exchange.accept(release, now):
+            self.send(BOB, exchange.scored)
+        self.seconds = now - self.began if self.began is not None else 0.0
+
     def _plan(self, now: float) -> None:
-        if self.began is None or self._farewells is not None:
-            return
-        emitter, others = self.emitter, 0
-        for stage in self.stages:
-            stage.settle()
-        for stage, later in zip(self.stages[1:], self.later, strict=True):
-            later.plan(stage.taken, now)
-            others += later.qubits
-        if not self._drained:  # the meters stop at the last release
-            emitter.plan(self.stages[0].taken, now, others)
-            self._drained = self.last.referee.frames == self.last.emitter.total
-        if (stalls := emitter.stalls[CATALYSTS].count) > self._stalls and emitter.arrivals:
-            self._stalls = 4 * stalls
+        if self.began is not None and self._farewells is None:
+            self._schedule.plan(now)
+            self._follow(now)
+
+    def _follow(self, now: float) -> None:
+        """Act on what the schedule has just planned."""
+        schedule = self._schedule
+        self.nodes.device.catch_up(now, schedule.filling)
+        stalls = schedule.state.stall_counts[CATALYSTS]
+        if stalls >= self._stalls_to_log and schedule.state.arrivals.rate:
+            self._stalls_to_log = 4 * stalls + 1
             self.note("info", "stalled for want of catalysts", stalls=stalls)
-        if self.last.complete:
+        if is_complete(schedule.stages[-1]):
             self.complete = True
             self._close(now, _LAST_WORD if self.stopped else min(self._wait, _LINGER))
-
-    def _score(self, stage: SourceStage, release: m.Release, now: float) -> None:
-        verdict, tell = stage.score(release, now)
-        self.seconds = now - self.began if self.began is not None else 0.0
-        if tell:
-            self.send(BOB, stage.scored)
-        for watcher in stage.on_score:
-            watcher(verdict)
 
     def _close(self, now: float, linger: float) -> None:
         """Say goodbye, and give each party `linger` seconds to answer."""
         if self._farewells is None:
             self._farewells, self._closing = {ALICE, BOB}, now + linger
-            for stage in self.stages:
-                self.send(BOB, stage.scored)
+            for exchange in self.exchanges:
+                self.send(BOB, exchange.scored)
+                exchange.hear_all(now)
+            self.nodes.device.close(now)
             self.fail("")
+
+    def _stage_report(self, number: int) -> StageReport:
+        nodes, exchange, state = self.nodes, self.exchanges[number], self._schedule.stages[number]
+        stage, books, counted = nodes.stages[number], nodes.books[number], None
+        if nodes.referees:
+            referee = nodes.referees[number]
+            counted = Counted(
+                referee.tally, referee.causes, referee.flawed_pairs, referee.flawed_catalysts
+            )
+        return StageReport(
+            terms=exchange.terms,
+            bobs=tuple(exchange.bobs),
+            total=state.total,
+            emitted=state.emitted,
+            released=state.released,
+            settled=books.frames,
+            fates=books.fates.copy(),
+            waiting=stage.inputs.level if stage.inputs else 0,
+            unused=stage.inputs.unused if stage.inputs else 0,
+            mean_prior=books.mean_prior,
+            detections=stage.circuit.detections,
+            expectation=books.expectation,
+            least_risk=books.least_risk,
+            loosest_target=books.loosest_target,
+            latency=books.latency,
+            digest=books.digest,
+            counted=counted,
+        )
+
+    def _pool_report(self) -> PoolReport | None:
+        pool, state, first = self.nodes.stages[0].pool, self._schedule.state.pool, self.exchanges[0]
+        if not pool:
+            return None
+        return PoolReport(
+            level=pool.pairs.level,
+            supplied=first.supplied,
+            wanted=state.wanted,
+            blocks=pool.blocks,
+            decided=pool.decided,
+            rebuilds=first.rebuilds,
+        )

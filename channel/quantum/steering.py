@@ -3,11 +3,7 @@
 from collections.abc import Callable
 from math import inf
 
-import numpy as np
-
-from ebitflow.channel.quantum.arrivals import Arrivals
-from ebitflow.channel.quantum.noise.draws import Seconds
-from ebitflow.channel.quantum.noise.noisy_stream import Stream
+from ebitflow.channel.quantum.simulator import SimulatedCircuit
 from ebitflow.channel.quantum.source import Source
 from ebitflow.protocol.errors import InputError, ProtocolError
 from ebitflow.protocol.noise import Noise
@@ -17,31 +13,6 @@ from ebitflow.protocol.wire.role import TITLES
 BURST_FRAMES, BURST_NOISE = 4, Noise.depolarizing(0.3)
 CUT = 4.0
 """Seconds that a cut lasts."""
-
-
-class _Held(Arrivals):
-    """No pair arrives, but for those that bring the stream to `frames`."""
-
-    def __init__(self, stream: Stream, now: float) -> None:
-        self._stream, self.frames, self.since = stream, stream.frames, now
-
-    def when(self, pairs: int) -> float:
-        return self.since if self._stream.frames < self.frames else inf
-
-    def arrived(self, now: float, most: int) -> int:
-        return 0
-
-    def take(self, pairs: int, now: float) -> Seconds:
-        return np.zeros(pairs)
-
-    def lost(self, pairs: int) -> int:
-        return 0
-
-    def pause(self, now: float) -> None:
-        pass
-
-    def drop(self, now: float) -> int:
-        return 0
 
 
 class Steering:
@@ -55,22 +26,28 @@ class Steering:
         self._target = 0.0
         self.glimpse: Glimpse | None = None
         self.on_glimpse: Callable[[], None] = lambda: None
-        self._source, self._emitter = source, source.emitter
+        stage = source.nodes.stages[0]
+        circuits = [stage.circuit, *([stage.pool.circuit] if stage.pool else [])]
+        self._streams = [c.stream for c in circuits if isinstance(c, SimulatedCircuit)]
+        """Of the frames, and then of any blocks that refill the pool."""
+        if not self._streams:
+            raise InputError("A run on an outside device cannot be steered. Leave out --device.")
+        self._source, self._schedule = source, source.nodes.schedule
         self._mended = -inf
         source.on_join.append(self._tell)
         source.on_glimpse.append(self._keep)
 
     @property
     def noise(self) -> Noise:
-        return self._emitter.stream.noise
+        return self._streams[0].noise
 
     @property
     def target(self) -> float:
-        return self._target or self._source.last.terms.target
+        return self._target or self._source.chain[-1].target
 
     @property
     def paused(self) -> bool:
-        return isinstance(self._emitter.arrivals, _Held)
+        return self._schedule.held
 
     def look(self) -> bool:
         """Ask Bob for a glimpse, if he can give one. This steers nothing."""
@@ -85,8 +62,7 @@ class Steering:
 
     def resume(self, now: float) -> None:
         self._require()
-        rate, hardware = self.rate, self._source.hardware
-        self._emitter.arrivals = Arrivals(rate, hardware, now) if rate else None
+        self._schedule.set_rate(self.rate, now)
         self._source.steer(now)
 
     def set_rate(self, rate: float, now: float) -> None:
@@ -97,14 +73,13 @@ class Steering:
     def set_noise(self, noise: Noise, now: float) -> None:
         """Bob is not told: his decoder keeps the priors that it began with."""
         self._require()
-        self._emitter.stream.noise, self._emitter.stream.disturbed = noise, True
-        if self._emitter.pool:
-            self._emitter.pool.refills.noise = noise
+        for stream in self._streams:
+            stream.noise, stream.disturbed = noise, True
         self._source.steer(now)
 
     def burst(self, now: float) -> None:
         self._require()
-        self._emitter.stream.burst(BURST_FRAMES, BURST_NOISE)
+        self._streams[0].burst(BURST_FRAMES, BURST_NOISE)
         self._source.steer(now)
 
     def set_delay(self, delay: float, now: float) -> None:
@@ -116,10 +91,10 @@ class Steering:
 
     def set_target(self, target: float, now: float) -> None:
         self._require(BOB)
-        if not self._source.last.terms.target:
+        if not self._source.chain[-1].target:
             raise InputError("This run releases every pair. Start one with --target to steer it.")
-        self._target, referee = target, self._source.last.referee
-        referee.loosest = max(referee.loosest, target)
+        self._target, books = target, self._source.nodes.books[-1]
+        books.loosest_target = max(books.loosest_target, target)
         self._tell(BOB)
         self._source.steer(now)
 
@@ -133,11 +108,7 @@ class Steering:
 
     def _hold(self, frames: int, now: float) -> None:
         self._require()
-        arrivals = self._emitter.arrivals
-        self._emitter.arrivals = held = (
-            arrivals if isinstance(arrivals, _Held) else _Held(self._emitter.stream, now)
-        )
-        held.frames, held.since = held.frames + frames, now
+        self._schedule.hold(frames, now)
         self._source.steer(now)
 
     def _require(self, *parties: str) -> None:
@@ -159,7 +130,7 @@ class Steering:
 
     def _keep(self, glimpse: Glimpse) -> None:
         code, seen, committed = self._source.terms.scheme.code, glimpse.seen, glimpse.committed
-        if not 0 <= committed <= seen <= self._emitter.stream.frames >= glimpse.heard >= seen:
+        if not 0 <= committed <= seen <= self._source.frames >= glimpse.heard >= seen:
             raise ProtocolError("its glimpse counts frames that it cannot have")
         pairs = code.outputs if glimpse.soft else code.n
         for rows, width, frames, most in (

@@ -53,9 +53,6 @@ class Histogram:
     def add(self, seconds: float, count: int) -> None:
         _add_one(self.buckets, seconds, count)
 
-    def add_each(self, seconds: Floats) -> None:
-        _add_each(self.buckets, seconds)
-
     def milliseconds(self) -> dict[str, float | None]:
         """`mean`, `p50`, `p99` and `max`; None for each if nothing was timed."""
         counts, seconds = self.buckets[self.buckets[:, 0] > 0].T
@@ -68,31 +65,50 @@ class Histogram:
 
 
 class Timing(NamedTuple):
-    """For each frame of a release, or once for all: when it was `released`, when the frame that
-    `prompted` that was emitted, and the seconds spent waiting for the decoder and in it."""
+    """For each frame of a release, or once for all.
+
+    Attributes:
+        released: When Bob released it.
+        prompted: When the frame was emitted whose outcomes let him do so.
+        decoding: The seconds that those spent waiting for the decoder, and in it.
+        heard: When Alice, too, knew its fates.
+    """
 
     released: Floats
     prompted: Floats
     decoding: Floats
+    heard: Floats
 
     @classmethod
-    def at(cls, released: float, prompted: float, decoding: float) -> "Timing":
-        times = np.array((released, prompted, decoding))
-        return cls(times[:1], times[1:2], times[2:])
+    def at(cls, released: float, prompted: float, decoding: float, heard: float) -> "Timing":
+        """The same for every frame."""
+        times = np.array((released, prompted, decoding, heard))
+        return cls(times[:1], times[1:2], times[2:3], times[3:])
+
+
+Origins = Floats
+"""`(frames, 2)`: of the noisy pairs behind each frame, the first round and the first arrival."""
 
 
 class Latency:
-    """Of the released pairs, in all and by part. A frame's gates take `round_time`."""
+    """Of the released pairs: in all, by part, and their `age`. A round takes `round_time`."""
 
     def __init__(self, round_time: float) -> None:
-        self.total = Histogram()
+        self.total, self.age = Histogram(), Histogram()
         self.waits = {part: Histogram() for part in _WAITS}
         self._round_time = round_time
-        self._buckets = tuple(each.buckets for each in (self.total, *self.waits.values()))
+        self._buckets = tuple(each.buckets for each in (self.total, self.age, *self.waits.values()))
 
-    def add(self, born: Floats, emitted: Floats, timing: Timing, fates: Frames) -> None:
-        """A frame's latency counts from when it was `born`. Pairs of fate 0 are released."""
-        _time(self._buckets, born, emitted, *timing, fates, self._round_time)
+    def add_filling(self, waits: Floats, frames: int, n: int) -> None:
+        """So many frames of `n` pairs have filled. Flat out, there are no `waits`."""
+        _add_means(self.waits["frame"].buckets, waits, frames, n)
+
+    def add(self, origins: Origins, emitted: Floats, timing: Timing, fates: Frames) -> None:
+        """Pairs of fate 0 are released."""
+        released, prompted, decoding, _ = timing
+        _time(
+            self._buckets, origins, emitted, released, prompted, decoding, fates, self._round_time
+        )
 
 
 @subroutine
@@ -109,15 +125,20 @@ def _add_one(buckets: Floats, seconds: float, count: int) -> None:
 
 
 @kernel
-def _add_each(buckets: Floats, seconds: Floats) -> None:
-    for each in seconds:
-        _add(buckets, each, 1)
+def _add_means(buckets: Floats, waits: Floats, frames: int, n: int) -> None:
+    if not len(waits):
+        _add(buckets, 0.0, frames)
+    for first in range(0, len(waits), n):
+        waited = 0.0
+        for pair in range(first, first + n):
+            waited += waits[pair]
+        _add(buckets, waited / n, 1)
 
 
 @kernel
 def _time(
     buckets: tuple[Floats, ...],
-    born: Floats,
+    origins: Origins,
     emitted: Floats,
     released: Floats,
     prompted: Floats,
@@ -125,20 +146,25 @@ def _time(
     fates: Frames,
     round_time: float,
 ) -> None:
-    total, _, gates, link, window, decoder, earlier = buckets
+    total, age, _, gates, link, window, decoder, earlier = buckets
     pairs, last = 0, len(fates) - 1
     for frame in range(len(fates)):
         for slot in range(fates.shape[1]):
             pairs += fates[frame, slot] == 0
-        alike = frame < last and len(released) == 1  # such frames are counted together
-        if not pairs or (
-            alike and born[frame] == born[frame + 1] and emitted[frame] == emitted[frame + 1]
+        born, arrived = origins[frame, 0], origins[frame, 1]
+        if not pairs or (  # frames whose times are all the same are counted together
+            frame < last
+            and len(released) == 1
+            and emitted[frame] == emitted[frame + 1]
+            and born == origins[frame + 1, 0]
+            and arrived == origins[frame + 1, 1]
         ):
             continue
         i = min(frame, len(released) - 1)
         rest = released[i] - prompted[i] - round_time
-        _add(total, released[i] - born[frame], pairs)
-        _add(earlier, emitted[frame] - born[frame], pairs)
+        _add(total, released[i] - born, pairs)
+        _add(age, released[i] - arrived, pairs)
+        _add(earlier, emitted[frame] - born, pairs)
         _add(window, prompted[i] - emitted[frame], pairs)
         _add(gates, round_time, pairs)
         _add(decoder, min(decoding[i], rest), pairs)

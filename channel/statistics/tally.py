@@ -33,8 +33,8 @@ class Tally:
 
     @classmethod
     def of(cls, scheme: Scheme) -> Tally:
-        """A burst is every output that the frames under one generator reach."""
-        return cls(scheme.code.outputs * (scheme.depth + scheme.code.memory + 1))
+        """For the pairs that this scheme releases."""
+        return cls(burst_of(scheme))
 
     def add(self, errors: Frames) -> None:
         """The errors on the next released pairs, in any contiguous shape."""
@@ -83,6 +83,11 @@ class Tally:
         variance = max(block_variance(blocks, length, pairs), bad * (1 - bad / pairs), 1.0)
         low, high = gamma_interval(bad, variance, max(self.burst, variance / bad))
         return low / pairs, min(high / pairs, 1.0)
+
+
+def burst_of(scheme: Scheme) -> int:
+    """The pairs that one failure is taken to spoil: all that the frames under a generator reach."""
+    return scheme.code.outputs * (scheme.depth + scheme.code.memory + 1)
 
 
 def block_variance(blocks: Sequence[float], length: int, pairs: int) -> float:

@@ -38,7 +38,7 @@ def source(settings: Settings) -> None:
     from ebitflow.run.summary import summarise
 
     role, signals = _serve(SOURCE, settings)
-    conclude(summarise(role), settings, signals)
+    conclude(summarise(role.report()), settings, signals)
 
 
 @takes("source", "bob", *LEDGER, *SERVICE, environment=True)

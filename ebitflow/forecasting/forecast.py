@@ -17,9 +17,10 @@ from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.posterior import Chances
 from ebitflow.bob.risks import assess, likeliest
 from ebitflow.channel.quantum.hardware import Hardware
+from ebitflow.channel.quantum.priors import preparation_matrix, priors_on_entry
 from ebitflow.forecasting import stage_risks
 from ebitflow.forecasting.stage_risks import Outputs, Priors
-from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
+from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.chain import Interleaver, Stage, interleavers
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.noise import Noise
@@ -118,13 +119,17 @@ class Sample:
 
 
 class _Link(NamedTuple):
-    """All that a stage adds to what its sample depends on. The `target` is the stage before's."""
+    """All that a stage adds to what its sample depends on. The `target` is the stage before's.
+
+    The `word_delay` is for a last stage, whose pairs decay until Alice has heard of them.
+    """
 
     target: float
     order: Interleaver
     code: Code
     window: int
     step: int
+    word_delay: float
 
 
 def forecast(
@@ -157,11 +162,18 @@ class Forecaster:
         """The effort so far."""
 
     def chain(self, stages: Sequence[Stage], window: int | None, step: int = 1) -> list[Forecast]:
-        samples = self.samples([stage.code for stage in stages], stages[:-1], window, step)
+        codes, last = [stage.code for stage in stages], stages[-1]
+        two_way = len(stages) > 1 or last.target > 0 or last.code.detecting
+        samples = self.samples(codes, stages[:-1], window, step, two_way)
         return [x.forecast(stage.target) for x, stage in zip(samples, stages, strict=True)]
 
     def samples(
-        self, codes: Sequence[Code], earlier: Sequence[Stage], window: int | None, step: int
+        self,
+        codes: Sequence[Code],
+        earlier: Sequence[Stage],
+        window: int | None,
+        step: int,
+        two_way: bool = True,
     ) -> list[Sample]:
         """For each of `codes`. Only the targets of the `earlier` stages matter."""
         schemes = [scheme(code, self._noisy) for code in codes]
@@ -169,9 +181,12 @@ class Forecaster:
         if self._hardware.decays:
             orders[1:] = interleavers(codes, [each.failure_frames for each in schemes])
         targets = [0.0, *(stage.target for stage in earlier)]
+        words = [0.0] * len(codes)
+        if two_way and self._hardware.decays:
+            words[-1] = self._delay
         links = tuple(
-            _Link(target, order, each.code, *decoding(each, window, step))
-            for target, order, each in zip(targets, orders, schemes, strict=True)
+            _Link(target, order, each.code, *each.decoding(window, step, staged=True), word)
+            for target, order, each, word in zip(targets, orders, schemes, words, strict=True)
         )
         return [self._sample(links[: i + 1]) for i in range(len(links))]
 
@@ -195,8 +210,8 @@ class Forecaster:
             entering, outputs = noise, self._first(problem, random)
         n = link.code.n
         rounds = Pace(max(n * pace.gap, local.round_time(own)), pace.scatter / n)
-        late = held_frames(own, link.window, bool(before)) - own.lookahead
-        risks, quiet = self._released(outputs, late, link.step, rounds, random)
+        late = own.frames_waited(link.window, later_stage=bool(before)) - own.lookahead
+        risks, quiet = self._released(outputs, late, link, rounds, random)
         return Sample(link.code, entering, share, rounds, outputs.share, risks, quiet)
 
     def _random(self, stage: int) -> Generator:
@@ -231,17 +246,13 @@ class Forecaster:
             return noise, self._steady(replace(problem, noise=noise), random)
         count = n * self._frames(problem)
         priors = survivors[random.integers(len(survivors), size=count)]
+        waits = np.zeros(count)
         if hardware.decays:
             places = np.arange(count)
             ahead = order.reach - places % order.branches * order.stride + n - 1 - places % n
-            chances = np.column_stack([1 - priors @ np.ones(3), priors])[:, None]
-            waits, unflipped = (
-                wait + pace.times(ahead.astype(float), random),
-                np.zeros((count, 1), np.uint8),
-            )
-            priors = assess(chances, unflipped, waits, *hardware.lifetimes)[0][:, 0]
-        turned = [Noise(*row).prepared(link.code.preparation) for row in np.eye(3).tolist()]
-        priors = priors @ np.array([noise.probabilities[1:] for noise in turned], np.float32)
+            waits = wait + pace.times(ahead.astype(float), random)
+        preparation = preparation_matrix(link.code.preparation)
+        priors = priors_on_entry(priors.astype(np.float32), waits, *hardware.lifetimes, preparation)
         noise, priors = _mean(priors), priors.reshape(-1, n, 3)
         problem = replace(problem, noise=noise)
         return noise, stage_risks.sampled_outputs(problem, priors, priors, random)
@@ -262,17 +273,16 @@ class Forecaster:
         return frames + margin
 
     def _released(
-        self, outputs: Outputs, late: int, step: int, rounds: Pace, random: Generator
+        self, outputs: Outputs, late: int, link: _Link, rounds: Pace, random: Generator
     ) -> tuple[Priors, Priors]:
         """The outputs' risks, and the best's, once Bob has waited for `late` frames more."""
 
         def aged(chances: Chances, waits: Floats) -> Priors:
-            lifetimes = self._hardware.lifetimes
-            return assess(chances, likeliest(chances), self._delay + waits, *lifetimes)[0].reshape(
-                -1, 3
-            )
+            waits = self._delay + link.word_delay + waits
+            risks, _ = assess(chances, likeliest(chances), waits, *self._hardware.lifetimes)
+            return risks.reshape(-1, 3)
 
-        frames = late + np.arange(len(outputs.chances), dtype=float) % step
+        frames = late + np.arange(len(outputs.chances), dtype=float) % link.step
         waits = rounds.times(frames, random) if self._hardware.decays else frames[:0]
         soonest = np.array([0.0 if rounds.scatter else late * rounds.gap])
         return aged(outputs.chances, waits), aged(outputs.quiet, soonest)
@@ -280,16 +290,6 @@ class Forecaster:
 
 scheme = lru_cache(maxsize=1024)(scheme_of)
 """Each rotation of a code has a scheme of its own, and a search has many."""
-
-
-def decoding(scheme: Scheme, window: int | None, step: int) -> tuple[int, int]:
-    """A stage's own window and step. A block code waits for no later frame."""
-    return (scheme.window if window is None else window, step) if scheme.code.memory else (0, 1)
-
-
-def held_frames(scheme: Scheme, window: int, later: bool) -> int:
-    """Frames that follow one before its release. A `later` stage's stream may end at any frame."""
-    return max(window + scheme.lag, scheme.lookahead, scheme.tail * later)
 
 
 def _mean(risks: Priors) -> Noise:

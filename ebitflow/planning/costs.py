@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from math import inf, sqrt
 from typing import NamedTuple
 
-from ebitflow.forecasting.forecast import Forecast, Pace, decoding, held_frames
+from ebitflow.channel.quantum.schedule.schedule import least_qubits
+from ebitflow.forecasting.forecast import Forecast, Pace
 from ebitflow.planning.request import Request
 from ebitflow.protocol.circuits.scheme import Scheme
-from ebitflow.protocol.codes.chain import interleavers
+from ebitflow.protocol.codes.chain import Interleaver, interleavers
 
 _PERCENTILE = 2.33
 """Standard deviations to the 99th."""
@@ -39,23 +40,24 @@ def costs_of(
     """`earlier` are for all stages but the last. `ends` is infinite if gates cannot keep up."""
     hardware, delay = request.hardware, request.delay
     orders = interleavers([s.code for s in schemes], [s.failure_frames for s in schemes])
+    orders.insert(0, Interleaver())
     paces = [Pace.of(hardware), *(stage.pace for stage in earlier)]
     shares = [1 - hardware.loss, *(stage.share_out for stage in earlier)]
-    least, moving, latency, variance, ends, hold, wait = 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    moving = latency = variance = ends = hold = wait = 0.0
+    needs = []
     for number, (scheme, (gap, scatter)) in enumerate(zip(schemes, paces, strict=True)):
         code, round_time = scheme.code, hardware.local.round_time(scheme)
-        own, step = decoding(scheme, window, request.settings.step)
-        late = held_frames(scheme, own + step - 1, number > 0)
-        reach = orders[number - 1].reach if number else 0
+        own, step = scheme.decoding(window, request.settings.step, staged=True)
+        late = scheme.frames_waited(own + step - 1, later_stage=number > 0)
+        reach = orders[number].reach
         period = max(code.n * gap, round_time)
-        least += _held(scheme, late) + code.n - 1 + reach // 2
+        needs.append(late + 1)
         if number:
             ends += inf if round_time > code.n * gap else 0
             latency += (reach + code.n - 1) * gap + delay
             variance += (reach + code.n - 1) * scatter * gap**2
-        else:  # the next frame may begin to fill while the spent pairs are measured
-            busy = round_time * hardware.rate > 1 or (round_time and hardware.poisson)
-            least += 1 + code.m * bool(busy)
+        elif round_time and (round_time * hardware.rate > 1 or hardware.poisson):
+            moving += code.m  # the next frame may begin to fill while the spent pairs are measured
         held = late * period + round_time + delay
         latency, hold = latency + held, max(hold, held)
         variance += late * code.n * scatter * gap**2
@@ -63,11 +65,5 @@ def costs_of(
         ends += (reach + code.n * (scheme.head + scheme.tail)) / shares[number]
         wait = delay + (reach + code.n - 1) / 2 * gap
     latency += _PERCENTILE * sqrt(variance)
+    least = least_qubits(list(zip(schemes, orders, needs, strict=True)))
     return Costs(least, least + round(moving), latency, ends, hold, wait)
-
-
-def _held(scheme: Scheme, frames: int) -> int:
-    """The qubits of so many frames that wait for their release."""
-    whole = min(frames, scheme.lookahead)
-    in_circuit = len(scheme.round.held) if scheme.round else whole * scheme.code.width
-    return in_circuit + (frames - whole) * scheme.code.outputs

@@ -6,6 +6,7 @@ import sys
 import threading
 import traceback
 import weakref
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -28,6 +29,7 @@ TIMEOUT_VARIABLE = "EBITFLOW_DECODER_TIMEOUT"
 MAX_BATCH = 1024
 """Frames in one call, so that a slow decoder is not taken for one that hangs."""
 _GRACE = 2.0
+_PAULIS = bytes(range(4))
 Fault = Literal["raised", "hung", "shape", "count", "late"]
 
 
@@ -58,10 +60,11 @@ class Guard:
         self.seen = self.committed = 0
         self._hints: dict[str, NDArray[Any]] = {}
         self.late: DecoderError | None = None
+        self._commits: list[int] | None = None
         self.seconds = 0.0
         """The time that the latest `feed` or `finish` spent in the decoder itself."""
         self._calls: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
-        self._answers: SimpleQueue[tuple[Any, BaseException | None, float]] = SimpleQueue()
+        self._answers: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
         self._thread = threading.Thread(
             target=_serve, args=(self._calls, self._answers), name="decoder", daemon=True
         )
@@ -79,14 +82,37 @@ class Guard:
             raise AttributeError(method)
         return self._tentative if method == "tentative" else partial(self._hint, method)
 
+    def feed_singly(self) -> Callable[[], list[int]]:
+        """From now on give the decoder one frame a call, as a paced Bob would.
+
+        Returns what tells the frames committed after each call since it was last asked.
+        """
+        self._commits = []
+
+        def take() -> list[int]:
+            taken, self._commits = self._commits or [], []
+            return taken
+
+        return take
+
     def feed(self, syndromes: Frames) -> Frames:
         hints, self._hints, self.seconds = self._hints, {}, 0.0
-        parts = []
-        for at in range(0, len(syndromes) or 1, MAX_BATCH):
-            for method, hint in hints.items():
-                when, part = f"in {method}(), at frame {self.seen}", hint[at : at + MAX_BATCH]
-                self._call(when, getattr(self._decoder, method), part.copy())
-            parts.append(self._feed(syndromes[at : at + MAX_BATCH]))
+        size = MAX_BATCH if self._commits is None else 1
+        places = deque(range(0, len(syndromes) or 1, size))
+        parts: list[Frames] = []
+
+        def feed_for_a_while() -> None:
+            """On the decoder's thread. It soon returns, so that the timeout is for one call."""
+            until = perf_counter() + _GLANCE * self._timeout / TIMEOUT
+            while places and perf_counter() < until:
+                rows = slice(at := places.popleft(), at + size)
+                for method, hint in hints.items():
+                    self._when = f"in {method}(), at frame {self.seen}"
+                    self._timed(getattr(self._decoder, method), hint[rows].copy())
+                parts.append(self._feed(syndromes[rows]))
+
+        while places:
+            self._call("in feed()", feed_for_a_while)
         return np.concatenate(parts)
 
     def _feed(self, syndromes: Frames) -> Frames:
@@ -94,8 +120,10 @@ class Guard:
         span = f"frames {first} to {self.seen - 1}"
         if len(syndromes) < 2:
             span = f"frame {first}" if len(syndromes) else f"an empty batch at frame {first}"
-        when = f"in feed(), given {span}"
-        frames = self._commit(self._call(when, self._decoder.feed, syndromes.copy()), when)
+        self._when = when = f"in feed(), given {span}"
+        frames = self._commit(self._timed(self._decoder.feed, syndromes.copy()), when)
+        if self._commits is not None and len(syndromes):
+            self._commits.append(self.committed)
         problem, due = self._problem, self._problem.due(self.seen)
         if self.committed < due and not self.late:
             self.late = self._fault(
@@ -109,7 +137,7 @@ class Guard:
 
     def finish(self) -> Frames:
         when, self.seconds = f"in finish(), after {self.seen} frames", 0.0
-        frames = self._commit(self._call(when, self._decoder.finish), when)
+        frames = self._commit(self._call(when, self._timed, self._decoder.finish), when)
         if self.committed < self.seen:
             raise self._fault(
                 "count",
@@ -146,7 +174,7 @@ class Guard:
             return np.zeros((0, width), np.uint8)
         elif answer.shape[1:] != (width,) or answer.dtype != np.uint8:
             found = f"{answer.dtype} of shape {answer.shape}"
-        elif answer.max() > 3:
+        elif answer.tobytes().translate(None, _PAULIS):
             frame = self.committed + int(answer.max(axis=1).argmax())
             found = f"the value {answer.max()} for frame {frame}"
         else:
@@ -175,32 +203,39 @@ class Guard:
             f"shape (frames, {shape[0]}, 4): the chances of I, X, Y and Z on each output pair.",
         )
 
+    def _timed(self, function: Callable[..., Any], *arguments: object) -> Any:
+        began = perf_counter()
+        answer = function(*arguments)
+        self.seconds += perf_counter() - began
+        return answer
+
     def _call(self, when: str, function: Callable[..., Any], *arguments: object) -> Any:
+        """Run it on the decoder's thread. `when` is for a fault, unless the function says more."""
+        self._when = when
         # Native code that hangs while holding the GIL stops this thread too. Then only
         # faulthandler's watchdog can say where, and end the process.
         faulthandler.dump_traceback_later(self._timeout + _GRACE, exit=True, file=2)
         self._calls.put(partial(function, *arguments))
         try:
-            answer, error, seconds = self._answer()
+            answer, error = self._answer()
         except Empty:
             frame = sys._current_frames().get(self._thread.ident or 0)
             stack = own_stack(traceback.extract_stack(frame)).format() if frame else []
             place = printable_lines("".join(stack))
             raise self._fault(
                 "hung",
-                f"did not return within {self._timeout:g} s {when}. If it is only slow, set "
+                f"did not return within {self._timeout:g} s {self._when}. If it is only slow, set "
                 f"{TIMEOUT_VARIABLE} to more seconds. It was at:\n{place}",
             ) from None
         finally:
             faulthandler.cancel_dump_traceback_later()
-        self.seconds += seconds
-        if isinstance(error, InputError):
+        if isinstance(error, InputError | DecoderError):
             raise error
         if error:
-            raise self._fault("raised", f"raised {when}:\n{own_traceback(error)}")
+            raise self._fault("raised", f"raised {self._when}:\n{own_traceback(error)}")
         return answer
 
-    def _answer(self) -> tuple[Any, BaseException | None, float]:
+    def _answer(self) -> tuple[Any, BaseException | None]:
         """In short waits: a long one can miss a signal, and on Windows always does."""
         deadline = perf_counter() + self._timeout
         while perf_counter() < deadline - _GLANCE:
@@ -225,12 +260,11 @@ def _timeout() -> float:
 
 def _serve(
     calls: SimpleQueue[Callable[[], Any] | None],
-    answers: SimpleQueue[tuple[Any, BaseException | None, float]],
+    answers: SimpleQueue[tuple[Any, BaseException | None]],
 ) -> None:
     while call := calls.get():
-        start = perf_counter()
         try:
-            answers.put((call(), None, perf_counter() - start))
+            answers.put((call(), None))
         except BaseException as error:
-            answers.put((None, error, 0.0))
+            answers.put((None, error))
         del call

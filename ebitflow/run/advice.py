@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ebitflow.protocol.circuits.fault_model import FaultModel
 
 if TYPE_CHECKING:
-    from ebitflow.channel.quantum.source import Source
-    from ebitflow.channel.quantum.stage import SourceStage
+    from ebitflow.channel.quantum.report import Report, StageReport
 
 Summary = dict[str, Any]
 _REMEDIES = {
@@ -31,33 +30,33 @@ _NOTICEABLE = 0.05
 """The share of a figure by which an approximation may move it with no warning."""
 
 
-def warnings(source: Source, summary: Summary) -> Iterator[str]:
-    yield from source.remarks
-    yield from _on_the_output(source, summary)
-    yield from _on_the_risks(source, summary)
-    yield from _on_the_pace(source, summary)
-    yield from _on_the_chain(source, summary)
-    if any(map(_decay_is_misplaced, source.stages, summary["stages"])):
+def warnings(run: Report, summary: Summary) -> Iterator[str]:
+    yield from run.remarks
+    yield from _on_the_output(run, summary)
+    yield from _on_the_risks(run, summary)
+    yield from _on_the_pace(run, summary)
+    yield from _on_the_chain(run, summary)
+    if any(map(_decay_is_misplaced, run.stages, summary["stages"])):
         yield MISPLACED_DECAY
-    if any(len(stage.bobs) > 1 for stage in source.stages):
+    if any(len(stage.bobs) > 1 for stage in run.stages):
         yield "Bob came back with another window, step or decoder, so these figures mix them."
-    if source.steered:
+    if run.steered:
         yield "The run was steered from the live page, so its figures mix several settings."
 
 
-def _on_the_output(source: Source, summary: Summary) -> Iterator[str]:
-    hardware, books, catalysts = source.hardware, summary["books"], summary["catalysts"]
+def _on_the_output(run: Report, summary: Summary) -> Iterator[str]:
+    hardware, books, catalysts = run.hardware, summary["books"], summary["catalysts"]
     infidelity, before = summary["infidelity"], summary["input_infidelity"]
     if summary["bad_pairs"] and 0.5 <= infidelity < before:
         yield f"With a fidelity of {1 - infidelity:.3g}, the output is of no use as ebits."
     elif summary["bad_pairs"] and infidelity >= before:
         yield (
             f"The output is no better than the input: infidelity {infidelity:.3g} against "
-            f"{before:.3g}. Try {_remedy_for_no_gain(source, summary)}."
+            f"{before:.3g}. Try {_remedy_for_no_gain(run, summary)}."
         )
-    if source.complete and not summary["released_pairs"]:
-        why, stage = "", next(s for s in source.stages if not s.referee.tally.pairs)
-        if (least := stage.referee.least_risk) < inf and 0 < stage.terms.target < least:
+    if run.complete and not summary["released_pairs"]:
+        why, stage = "", next(s for s in run.stages if not s.pairs_out)
+        if (least := stage.least_risk) < inf and 0 < stage.terms.target < least:
             why = (
                 f" The least risk was {least:.2e}, above the target of {stage.terms.target:g}. "
                 f"Raise {'--target' if stage.terms.last else 'it'}, or run for longer."
@@ -96,16 +95,16 @@ def _on_the_output(source: Source, summary: Summary) -> Iterator[str]:
         )
 
 
-def _remedy_for_no_gain(source: Source, summary: Summary) -> str:
-    hardware, causes, last = source.hardware, summary["causes"], source.last.terms
-    windowed = any(terms.scheme.code.memory for terms in source.chain)
-    if source.terms.catalyst == "naive":
+def _remedy_for_no_gain(run: Report, summary: Summary) -> str:
+    hardware, causes, last = run.hardware, summary["causes"], run.last.terms
+    windowed = any(terms.scheme.code.memory for terms in run.chain)
+    if run.first.terms.catalyst == "naive":
         return "--catalyst recycled"
     decayed = causes["decay_before"] + causes["decay_after"]
     if hardware.gate_noise and causes["gates"] >= decayed:
-        floor = _model(source.last).floor
+        floor = _model(run.last).floor
         # Recurrence keeps only pairs whose checks all agree, so a target cannot tell them apart.
-        alike = all(terms.scheme.code.detecting for terms in source.chain)
+        alike = all(terms.scheme.code.detecting for terms in run.chain)
         if floor >= summary["input_infidelity"] or (alike and causes["gates"]):
             return f"better gates: their unseen faults alone give {floor:.2e}"
         if not (alike or last.target):
@@ -118,25 +117,25 @@ def _remedy_for_no_gain(source: Source, summary: Summary) -> str:
     return f"less noise, a stronger code or {'a longer window' if windowed else 'another stage'}"
 
 
-def _on_the_risks(source: Source, summary: Summary) -> Iterator[str]:
+def _on_the_risks(run: Report, summary: Summary) -> Iterator[str]:
     for number, stage in enumerate(summary["stages"], 1):
         kept = stage["pairs_out"]
         judged = kept + stage["books"]["discarded"]
         if stage["target"] and 0 < kept < _FEW_KEPT * judged:
-            where = f" in stage {number}" if source.later else ""
+            where = f" in stage {number}" if run.chained else ""
             yield (
                 f"The target of {stage['target']:g}{where} is barely in reach: {kept:,} of "
                 f"{judged:,} pairs met it. Raise it, or let `ebitflow plan` choose the protocol."
             )
     expected = summary["expected_infidelity"]
-    if expected is not None and expected < LEAST_RISK and source.hardware.noise.error_rate:
+    if expected is not None and expected < LEAST_RISK and run.hardware.noise.error_rate:
         yield (
             "The released pairs' risks are too small to compute. The true infidelity is not 0: it "
             "comes from events too rare for this run, so quote only the upper end of the interval."
         )
 
 
-def _decay_is_misplaced(stage: SourceStage, figures: Summary) -> bool:
+def _decay_is_misplaced(stage: StageReport, figures: Summary) -> bool:
     """Whether a run that measures first owes much to the decay of pairs inside the circuit.
 
     That decay adds to the errors that the code must correct, and where no check is left to see it,
@@ -155,13 +154,13 @@ def _decay_is_misplaced(stage: SourceStage, figures: Summary) -> bool:
     return bool(added > _NOTICEABLE * terms.noise.error_rate or unseen > _NOTICEABLE * infidelity)
 
 
-def _model(stage: SourceStage) -> FaultModel:
+def _model(stage: StageReport) -> FaultModel:
     terms = stage.terms
     return FaultModel(terms.scheme, terms.noise, terms.readout, terms.local)
 
 
-def _on_the_pace(source: Source, summary: Summary) -> Iterator[str]:
-    hardware, books = source.hardware, summary["books"]
+def _on_the_pace(run: Report, summary: Summary) -> Iterator[str]:
+    hardware, books = run.hardware, summary["books"]
     if slow := summary["bottleneck"]:
         remedy = _REMEDIES[slow["what"]]
         yield (
@@ -169,7 +168,7 @@ def _on_the_pace(source: Source, summary: Summary) -> Iterator[str]:
             f"pairs a second, and --rate is {hardware.rate:,g}. Latency, memory and decay grow "
             f"with the length of the run. Lower --rate, {remedy}, or bound it with --qubits."
         )
-    seconds, n = hardware.local.round_time(source.terms.scheme), source.terms.scheme.code.n
+    seconds, n = hardware.local.round_time(run.first.terms.scheme), run.first.terms.scheme.code.n
     if seconds * hardware.kept_rate > n * (1 + 1e-9):
         yield (
             f"The gates cannot keep up with --rate {hardware.rate:g}, and stall the source: a "
@@ -178,7 +177,7 @@ def _on_the_pace(source: Source, summary: Summary) -> Iterator[str]:
         )
     if hardware.decays and not hardware.rate:
         yield "With --rate 0 the window fills in no time. Give --rate to study decay."
-    if source.clock and hardware.rate and not source.steered:
+    if run.live and hardware.rate and not run.steered:
         waited = sum(stall["seconds"] for stall in summary["stalls"].values())
         running = summary["seconds"] - waited - (summary["latency_ms"]["max"] or 0) / 1000
         if (
@@ -191,7 +190,7 @@ def _on_the_pace(source: Source, summary: Summary) -> Iterator[str]:
             )
 
 
-def _on_the_chain(source: Source, summary: Summary) -> Iterator[str]:
+def _on_the_chain(run: Report, summary: Summary) -> Iterator[str]:
     for number, stage in enumerate(summary["stages"][1:], 2):
         pairs, unused = stage["pairs_in"], stage["books"]["unprotected"]
         if summary["complete"] and unused > pairs / 30:

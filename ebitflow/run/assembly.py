@@ -200,20 +200,19 @@ def source_of(settings: Settings) -> Iterator[Source]:
 
     source = Source(_new_name(), settings.wait, chain, hardware)
     codes = [stage.code for stage in stages]
-    source.remarks = remarks(settings, *codes)
+    notes = dict.fromkeys(note for code in codes for note in code.notes)
+    source.remarks = [*notes, *remarks(settings, *codes)]
     for line in what_was_read(settings.code, *codes, noisy_gates=settings.noisy_gates):
         source.note("info", line)
-    for note in (note for stage in stages for note in stage.code.notes):
-        source.note("warning", note)
     if not settings.record:
         yield source
         return
     from ebitflow.storage.recording import Recorder
 
-    decoding = terms.window(settings.window), settings.step
+    decoding = terms.decoding(settings.window, settings.step)
     with closing(Recorder(settings.record, terms, hardware.seed, decoding)) as recorder:
-        source.on_emit.append(
-            lambda now, e, *_: recorder.write(now, e.syndromes, e.erased, e.errors, e.faults)
+        source.watch_rounds(
+            lambda times, e: recorder.write(times, e.syndromes, e.erased, e.errors, e.faults)
         )
         yield source
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ebitflow.channel.quantum.hardware import Hardware
 
 if TYPE_CHECKING:
-    from ebitflow.channel.quantum.source import Source
+    from ebitflow.channel.quantum.report import Report
 
 _SAME = 1e-9
 _LEAST_QUEUE, _QUEUED_SHARE = 100, 0.2
@@ -22,25 +22,25 @@ class Bottleneck(NamedTuple):
     pairs_per_second: float
 
 
-def bottleneck(source: Source) -> Bottleneck | None:
+def bottleneck(run: Report) -> Bottleneck | None:
     """None too if memory, the pool or --in-flight holds the source back, and bounds the queue."""
-    hardware, terms, emitter = source.hardware, source.terms, source.emitter
+    hardware, terms, stalls = run.hardware, run.first.terms, run.stalls
     code, link = terms.scheme.code, terms.link
-    if not (hardware.rate and source.last.bobs) or source.steered:
+    if not (hardware.rate and run.last.bobs) or run.steered:
         return None
-    if emitter.stalls["memory"].count or emitter.stalls["catalysts"].count > 1:
+    if stalls["memory"].times or stalls["catalysts"].times > 1:
         return None
     # The default bound on frames in flight is a safeguard, too far off to give a steady state.
-    if emitter.stalls["backpressure"].count and hardware.in_flight < Hardware.in_flight:
+    if stalls["backpressure"].times and hardware.in_flight < Hardware.in_flight:
         return None
     period = max(code.n / hardware.kept_rate, hardware.local.round_time(terms.scheme))
     seconds = {"link": 0.0, "decoder": 0.0, "gates": 0.0}
     to_bob, to_alice, frames = 0.0, 0.0, 1.0
-    for stage in source.stages:
+    for stage in run.stages:
         own, its = stage.terms, stage.terms.scheme.code
         if own.stage:  # its frames for each of the first stage's, as counted so far
-            before = source.stages[own.stage - 1].referee
-            frames *= before.tally.pairs / max(before.frames, 1) / its.n
+            before = run.stages[own.stage - 1]
+            frames *= before.pairs_out / max(before.settled, 1) / its.n
             gates = frames * hardware.local.round_time(own.scheme)
             seconds["gates"] = max(seconds["gates"], gates)
         to_bob += frames * own.outcome_bits(its)
@@ -51,8 +51,8 @@ def bottleneck(source: Source) -> Bottleneck | None:
         # With an envelope, a link that is exactly full falls ever further behind.
         bits = max(to_bob, to_alice) * (1 + 2 * _SAME * bool(link.envelope))
         seconds["link"] = bits / (link.bandwidth * up)
-    if not seconds["decoder"] and _decoder_fell_behind(source, period):
-        seconds["decoder"] = source.seconds / emitter.referee.frames
+    if not seconds["decoder"] and _decoder_fell_behind(run, period):
+        seconds["decoder"] = run.seconds / run.first.settled
     what = max(seconds, key=seconds.__getitem__)
     if seconds[what] <= period * (1 + _SAME * (-1 if hardware.poisson else 1)):
         return None
@@ -60,18 +60,18 @@ def bottleneck(source: Source) -> Bottleneck | None:
     return Bottleneck(what, float(f"{code.n / (seconds[what] or inf) / share:.6g}"))
 
 
-def _decoder_fell_behind(source: Source, period: float) -> bool:
+def _decoder_fell_behind(run: Report, period: float) -> bool:
     """A decoder whose time is measured shows its speed only by its queue.
 
     A pause of a party or of the link also leaves a queue, but a decoder that can keep up clears it
     in less time than the pause took. So the queue must be long, and the run must be late by about
     as much, and the wait for Alice's outcomes must not have been longer still.
     """
-    referee = source.emitter.referee
+    first = run.first
     queued, paused = (
-        (referee.latency.waits[part].milliseconds()["max"] or 0) / 1000
+        (first.latency.waits[part].milliseconds()["max"] or 0) / 1000
         for part in ("decoder", "link")
     )
-    late = source.seconds - referee.frames * period
-    is_long = queued > period * max(_LEAST_QUEUE, _QUEUED_SHARE * referee.frames)
+    late = run.seconds - first.settled * period
+    is_long = queued > period * max(_LEAST_QUEUE, _QUEUED_SHARE * first.settled)
     return is_long and queued > paused and late > queued / 2

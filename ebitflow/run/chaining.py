@@ -10,14 +10,12 @@ from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.chain import MAX_INTERLEAVED, Stage, interleavers
 from ebitflow.protocol.errors import InputError, TargetError
-from ebitflow.protocol.wire.terms import Layout, Terms
+from ebitflow.protocol.wire.terms import MAX_PAIRS, Layout, Terms
 from ebitflow.settings.flags import Settings
 
 if TYPE_CHECKING:
     from ebitflow.forecasting.forecast import Forecast
 
-_MOST_PRIORS = 1 << 18
-"""Pairs in a batch, so that it fits in a message."""
 _FILLINGS = 5
 """By default a stream is long enough to fill every stage so many times."""
 
@@ -55,7 +53,7 @@ def chained(
             layout=Layout.of(scheme),
             noise=expected.entering,
             readout=first.readout,
-            batch=min(first.batch, _MOST_PRIORS // stage.code.n),
+            batch=min(first.batch, MAX_PAIRS // stage.code.n),
             catalyst="ideal" if stage.code.catalysts else "",
             cutoff=first.cutoff,
             link=first.link,

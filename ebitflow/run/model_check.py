@@ -10,50 +10,50 @@ from ebitflow.protocol.algebra.binary import combine
 from ebitflow.protocol.circuits.fault_model import FaultModel, Site
 
 if TYPE_CHECKING:
-    from ebitflow.channel.quantum.source import Source
-    from ebitflow.channel.quantum.stage import SourceStage
+    from ebitflow.channel.quantum.report import Report, StageReport
 
 _SIGMAS = 5.0
 _SLACK = 0.02
 """The share by which the model may be off with no warning: it takes waits at their means."""
 
 
-def untold(source: Source) -> str:
+def untold(run: Report) -> str:
     """Noise in the stream that Bob's model is known to leave out, or ""."""
-    emitter, hardware = source.emitter, source.hardware
-    stalled = sum(stalls.seconds for why, stalls in emitter.stalls.items() if why != "gates")
+    hardware = run.hardware
+    stalled = sum(stalls.seconds for why, stalls in run.stalls.items() if why != "gates")
     for present, what in (
         (hardware.bursts, "the bursts"),
-        (emitter.stream.disturbed, "the noise that the presenter changed"),
-        (source.terms.pooled, "the true errors on recycled catalysts"),
-        (hardware.decays and stalled > _SLACK * source.seconds, "decay while the source stalls"),
+        (run.disturbed, "the noise that the presenter changed"),
+        (run.first.terms.pooled, "the true errors on recycled catalysts"),
+        (hardware.decays and stalled > _SLACK * run.seconds, "decay while the source stalls"),
     ):
         if present:
             return what
     return ""
 
 
-def disagreement(source: Source) -> str:
+def disagreement(run: Report) -> str:
     """A count that the model cannot account for, or ""."""
-    for stage in source.stages:
-        if found := _disagreement(stage, source.hardware.erasure):
-            return f"in stage {stage.terms.stage + 1}, {found}" if source.later else found
+    for stage in run.stages:
+        if found := _disagreement(stage, run.hardware.erasure):
+            return f"in stage {stage.terms.stage + 1}, {found}" if run.chained else found
     return ""
 
 
-def _disagreement(stage: SourceStage, erasure: float) -> str:
-    referee, stream, terms = stage.referee, stage.emitter.stream, stage.terms
-    tally, expected = referee.tally, referee.expectation.bad
-    if referee.expectation.pairs and _differ(tally.bad, expected, tally.burst):
-        return f"the referee found {tally.bad:,} bad pairs where it expects {expected:,.3g}"
+def _disagreement(stage: StageReport, erasure: float) -> str:
+    terms, expected = stage.terms, stage.expectation.bad
+    if stage.counted and stage.expectation.pairs:
+        tally = stage.counted.tally
+        if _differ(tally.bad, expected, tally.burst):
+            return f"the referee found {tally.bad:,} bad pairs where it expects {expected:,.3g}"
     scheme, noise = terms.scheme, terms.noise
-    if survivors := stage.emitter.survivors:
-        noise, erasure = survivors.mean_prior, 0.0
+    if terms.stage:
+        noise, erasure = stage.mean_prior, 0.0
     rates, burst = _check_rates(FaultModel(scheme, noise, terms.readout, terms.local), erasure)
-    rounds = (stream.frames - scheme.unread - row.degree for row in scheme.code.stabilizer)
+    rounds = (stage.emitted - scheme.unread - row.degree for row in scheme.code.stabilizer)
     expected = sum(rate * max(count, 0) for rate, count in zip(rates, rounds, strict=True))
-    if _differ(stream.detections, expected, burst):
-        return f"{stream.detections:,} checks were flipped where it expects {expected:,.0f}"
+    if _differ(stage.detections, expected, burst):
+        return f"{stage.detections:,} checks were flipped where it expects {expected:,.0f}"
     return ""
 
 

@@ -13,33 +13,35 @@ from ebitflow.protocol.wire.terms import REFILL_CODE, Fate
 from ebitflow.run.advice import warnings
 from ebitflow.run.bottleneck import bottleneck
 from ebitflow.run.model_check import disagreement, untold
+from ebitflow.scoring.score import MOST_RISK
 from ebitflow.settings.chains import chain_text
 
 if TYPE_CHECKING:
-    from ebitflow.channel.quantum.source import Source
-    from ebitflow.channel.quantum.stage import SourceStage
+    from ebitflow.channel.quantum.report import Report, StageReport
     from ebitflow.channel.statistics.tally import Tally
-    from ebitflow.protocol.occupancy import OccupancyMeter
+    from ebitflow.protocol.occupancy import Meter
     from ebitflow.protocol.wire.messages import Ready
 
 Summary = dict[str, Any]
 VERSION = 1
 
 
-def summarise(source: Source, meters: Mapping[str, OccupancyMeter] | None = None) -> Summary:
-    """Valid at any moment of a run. `meters` are Bob's, if he is at hand."""
-    emitter, terms, hardware, last = source.emitter, source.terms, source.hardware, source.last
-    code, referee, tally = terms.scheme.code, last.referee, last.referee.tally
-    bob = max((bob for stage in source.stages for bob in stage.bobs[-1:]), key=_span, default=None)
-    frames, seconds = emitter.stream.frames, source.seconds
-    books, catalysts = _books(source), _catalysts(source)
-    noisy, block, bad = books["noisy"], *tally.blocks
-    net, slow = tally.pairs - (catalysts["supplied"] if catalysts else 0), bottleneck(source)
-    doubt, stages = _doubt(source), [Stage(t.scheme.code, t.target) for t in source.chain]
+def summarise(run: Report, meters: Mapping[str, Meter] | None = None) -> Summary:
+    """Valid at any moment of a run. `meters` are Bob's, if he is at hand.
+
+    With no referee, every figure that needs the true errors is None.
+    """
+    first, last, hardware = run.first, run.last, run.hardware
+    terms, seconds, released = first.terms, run.seconds, last.pairs_out
+    bob = max((bob for stage in run.stages for bob in stage.bobs[-1:]), key=_span, default=None)
+    books, catalysts, slow, doubt = _books(run), _catalysts(run), bottleneck(run), _doubt(run)
+    noisy, supplied = books["noisy"], catalysts["supplied"] if catalysts else 0
+    net, stages = released - supplied, [Stage(t.scheme.code, t.target) for t in run.chain]
     named = chain_text([*stages[:-1], Stage(stages[-1].code)])
-    waits = referee.latency.waits | {"frame": emitter.referee.latency.waits["frame"]}
-    if not source.later:
+    waits = last.latency.waits | {"frame": first.latency.waits["frame"]}
+    if not run.chained:
         del waits["earlier"]
+    tally = last.counted.tally if last.counted else None
     summary = {
         "version": VERSION,
         "code": named,
@@ -47,48 +49,49 @@ def summarise(source: Source, meters: Mapping[str, OccupancyMeter] | None = None
         "gate_noise": hardware.gate_noise if terms.scheme.circuit else None,
         "target": last.terms.target or None,
         "seed": hardware.seed,
-        "frames": frames,
+        "frames": first.emitted,
         "rate": hardware.rate,
         "window": bob and bob.window,
         "step": bob and bob.step,
         "decoder": bob and bob.decoder,
         "noisy_pairs": noisy,
-        "released_pairs": tally.pairs,
-        "bad_pairs": tally.bad,
+        "released_pairs": released,
+        "bad_pairs": tally and tally.bad,
         "dropped_pairs": books["withheld"] + books["expired"] + books["overflow"],
         "discarded_pairs": books["discarded"],
-        "failures": tally.failures,
-        "causes": dict(last.emitter.stream.causes.counts),
+        "failures": tally and tally.failures,
+        "causes": last.counted and dict(last.counted.causes),
         "yield": net / noisy if noisy else 0.0,
         "code_yield": float(prod(stage.code.net_yield for stage in stages)),
         "hashing_yield": hardware.hashing_yield,
-        "secret_yield": _secret_yield(tally, noisy, tally.pairs - net),
+        "secret_yield": tally and _secret_yield(tally, noisy, supplied),
         "raw_secret_yield": hardware.hashing_yield,
-        "input_infidelity": emitter.stream.flawed / (frames * code.n) if frames else None,
+        "input_infidelity": _input_infidelity(first),
         **_fidelity(last, doubt is None),
-        "bell_weights": tally.bell_weights,
+        "bell_weights": tally and tally.bell_weights,
         "seconds": seconds,
         "pairs_per_second": noisy / seconds if seconds else None,
-        "released_per_second": tally.pairs / seconds if seconds else None,
+        "released_per_second": released / seconds if seconds else None,
         "net_per_second": net / seconds if seconds else None,
         "bottleneck": slow and slow._asdict(),
-        "latency_ms": referee.latency.total.milliseconds(),
+        "latency_ms": last.latency.total.milliseconds(),
+        "age_ms": last.latency.age.milliseconds(),
         "waits_ms": {part: times.milliseconds() for part, times in waits.items()},
-        "buffers": buffers({**emitter.meters, **(meters or {})}),
-        "stalls": {reason: asdict(stalls) for reason, stalls in emitter.stalls.items()},
+        "buffers": buffers({**run.meters, **(meters or {})}),
+        "stalls": {why: {"count": s.times, "seconds": s.seconds} for why, s in run.stalls.items()},
         "books": books,
-        "stages": list(_stages(source, noisy, doubt is None)),
+        "stages": list(_stages(run, noisy, doubt is None)),
         "catalysts": catalysts,
-        "history": {"block_pairs": block, "bad_pairs": bad},
-        "models": list(_models(source)),
-        "complete": source.complete and not source.stopped,
-        "steered": source.steered,
-        "digest": _digest(source),
+        "history": tally and dict(zip(("block_pairs", "bad_pairs"), tally.blocks, strict=True)),
+        "models": list(_models(run)),
+        "complete": run.complete and not run.stopped,
+        "steered": run.steered,
+        "digest": _digest(run),
     }
-    return summary | {"warnings": [*warnings(source, summary), *filter(None, [doubt])]}
+    return summary | {"warnings": [*warnings(run, summary), *filter(None, [doubt])]}
 
 
-def buffers(meters: Mapping[str, OccupancyMeter]) -> dict[str, Any]:
+def buffers(meters: Mapping[str, Meter]) -> dict[str, Any]:
     readings = {name: meter.read() for name, meter in meters.items()}
     return {name: asdict(read) | {"trace": list(read.trace)} for name, read in readings.items()}
 
@@ -102,48 +105,53 @@ def _secret_yield(tally: Tally, noisy: int, supplied: int) -> float:
     return max(tally.pairs * tally.noise.hashing_yield - supplied, 0) / noisy if noisy else 0.0
 
 
-def _fidelity(stage: SourceStage, trusted: bool) -> Summary:
-    tally, expected = stage.referee.tally, stage.referee.expectation
-    most = min(max(stage.terms.target or 1, stage.referee.loosest), 0.75)
-    believed = trusted and expected.pairs == tally.pairs > 0
+def _input_infidelity(first: StageReport) -> float | None:
+    pairs = first.emitted * first.terms.layout.n
+    return first.counted.flawed_pairs / pairs if first.counted and pairs else None
+
+
+def _fidelity(stage: StageReport, trusted: bool) -> Summary:
+    tally, expected = stage.counted.tally if stage.counted else None, stage.expectation
+    most = min(max(stage.terms.target or 1, stage.loosest_target), MOST_RISK)
+    believed = trusted and expected.pairs == stage.pairs_out > 0
     return {
-        "infidelity": tally.infidelity,
-        "infidelity_interval": list(tally.interval),
+        "infidelity": tally and tally.infidelity,
+        "infidelity_interval": tally and list(tally.interval),
         "expected_infidelity": expected.bad / expected.pairs if believed else None,
         "expected_interval": list(expected.interval(most)) if believed else None,
     }
 
 
-def _stages(source: Source, pairs: int, trusted: bool) -> Iterator[Summary]:
-    for stage in source.stages:
-        terms, tally = stage.terms, stage.referee.tally
+def _stages(run: Report, pairs: int, trusted: bool) -> Iterator[Summary]:
+    for stage in run.stages:
+        terms = stage.terms
         yield {
             "code": terms.layout.name,
             "target": terms.target or None,
             "window": stage.bobs[-1].window if stage.bobs else None,
             "interleaved": terms.interleaver.reach // 2,
             "pairs_in": pairs,
-            "pairs_out": tally.pairs,
-            "bad_pairs": tally.bad,
+            "pairs_out": stage.pairs_out,
+            "bad_pairs": stage.counted and stage.counted.tally.bad,
             **_fidelity(stage, trusted),
-            "latency_ms": stage.referee.latency.total.milliseconds(),
-            "books": _stage_books(stage),
+            "latency_ms": stage.latency.total.milliseconds(),
+            "books": _stage_books(run, stage),
         }
-        pairs = tally.pairs
+        pairs = stage.pairs_out
 
 
-def _digest(source: Source) -> str:
-    digests = "".join(stage.referee.digest for stage in source.stages)
-    return sha256(digests.encode()).hexdigest() if source.later else digests
+def _digest(run: Report) -> str:
+    digests = "".join(stage.digest for stage in run.stages)
+    return sha256(digests.encode()).hexdigest() if run.chained else digests
 
 
-def _doubt(source: Source) -> str | None:
+def _doubt(run: Report) -> str | None:
     """None if Bob's risks stand for the stream. Otherwise any warning that is called for."""
-    if not any(stage.referee.expectation.pairs for stage in source.stages):
+    if not any(stage.expectation.pairs for stage in run.stages):
         return None
-    left_out, found = untold(source), disagreement(source)
-    promised = any(terms.target for terms in source.chain)
-    if source.terms.pooled and not promised:
+    left_out, found = untold(run), disagreement(run)
+    promised = any(terms.target for terms in run.chain)
+    if run.first.terms.pooled and not promised:
         return ""
     reasons = [f"it leaves out {left_out}"] * bool(left_out) + [found] * bool(found)
     broken = ", and released pairs may miss the target" if promised else ""
@@ -151,56 +159,54 @@ def _doubt(source: Source) -> str | None:
     return f"{text} So no infidelity is expected of it{broken}." if reasons else None
 
 
-def _books(source: Source) -> dict[str, int]:
+def _books(run: Report) -> dict[str, int]:
     """What one stage releases is the next one's noisy pairs, and so is in neither total."""
-    each = [_stage_books(stage) for stage in source.stages]
+    each = [_stage_books(run, stage) for stage in run.stages]
     totals = {name: sum(books[name] for books in each) for name in each[0]}
     return totals | {"noisy": each[0]["noisy"], "released": each[-1]["released"]}
 
 
-def _stage_books(stage: SourceStage) -> dict[str, int]:
+def _stage_books(run: Report, stage: StageReport) -> dict[str, int]:
     """`noisy` comes from the emissions, and the fates from the releases: they must add up."""
-    emitter, code = stage.emitter, stage.terms.scheme.code
-    frames, pool = emitter.stream.frames, emitter.pool
-    blocks, decided = (pool.refills.frames, pool.decided) if pool else (0, 0)
+    code, frames, is_first = stage.terms.scheme.code, stage.emitted, stage is run.first
+    overflow, lost = (run.overflow, run.lost) if is_first else (0, 0)
+    blocks, decided = (run.pool.blocks, run.pool.decided) if run.pool and is_first else (0, 0)
+    in_no_frame = overflow + lost + stage.unused + stage.waiting
     books = {
-        "noisy": frames * code.n + blocks * REFILL_CODE.n + emitter.overflow + emitter.lost,
+        "noisy": frames * code.n + blocks * REFILL_CODE.n + in_no_frame,
         "measured": frames * (code.m - code.catalysts) + blocks * REFILL_CODE.m,
-        **{fate.name.lower(): emitter.referee.fates[fate] for fate in Fate},
-        "overflow": emitter.overflow,
-        "lost": emitter.lost,
-        "held": (frames - emitter.referee.frames) * code.outputs + blocks - decided,
+        **{fate.name.lower(): stage.fates[fate] for fate in Fate},
+        "overflow": overflow,
+        "lost": lost,
+        "held": (frames - stage.settled) * code.outputs + blocks - decided + stage.waiting,
     }
-    if waiting := emitter.survivors:
-        books["noisy"] += waiting.unused + waiting.level
-        books["unprotected"] += waiting.unused
-        books["held"] += waiting.level
+    books["unprotected"] += stage.unused
     return books
 
 
-def _catalysts(source: Source) -> dict[str, Any] | None:
-    assisted = [stage for stage in source.stages if stage.terms.catalyst]
+def _catalysts(run: Report) -> dict[str, Any] | None:
+    assisted = [stage for stage in run.stages if stage.terms.catalyst]
     if not assisted:
         return None
-    first = assisted[0]
-    code, pool = first.terms.scheme.code, first.emitter.pool
-    used = sum(s.emitter.stream.frames * s.terms.scheme.code.catalysts for s in assisted)
+    first, pool = assisted[0], run.pool
+    code = first.terms.scheme.code
+    used = sum(stage.emitted * stage.terms.scheme.code.catalysts for stage in assisted)
     return {
         "mode": first.terms.catalyst,
         "used": used,
-        "supplied": first.supplied if pool else used,
-        "recycled": first.referee.fates[Fate.RECYCLED],
+        "supplied": pool.supplied if pool else used,
+        "recycled": first.fates[Fate.RECYCLED],
         "pooled": pool.level if pool else 0,
         "pool_size": first.bobs[-1].pool if first.bobs else 0,
         "paper_count": code.memory * (code.n if code.m == 1 else code.n + code.m),
-        "flawed": pool.flawed if pool else 0,
-        "refill_pairs": pool.refills.frames * REFILL_CODE.n if pool else 0,
-        "rebuilds": first.rebuilds,
+        "flawed": first.counted and first.counted.flawed_catalysts,
+        "refill_pairs": pool.blocks * REFILL_CODE.n if pool else 0,
+        "rebuilds": pool.rebuilds if pool else 0,
     }
 
 
-def _models(source: Source) -> Iterator[str]:
-    hardware, terms = source.hardware, source.terms
+def _models(run: Report) -> Iterator[str]:
+    hardware, terms = run.hardware, run.first.terms
     noise, link, bursts = hardware.noise, terms.link, hardware.bursts
     yield f"depolarizing {noise}" if noise.x == noise.y == noise.z else str(noise)
     if bursts:
@@ -220,7 +226,7 @@ def _models(source: Source) -> Iterator[str]:
         (link.envelope >= 0, f"an envelope of {link.envelope} bytes"),
         (link.loss, f"loss {link.loss:g}, resent after {link.retransmit:g} s"),
         (link.outage, f"outages of {link.outage:g} s every {link.outage_every:g} s"),
-        (source.last.terms.target, f"target {source.last.terms.target:g}"),
+        (run.last.terms.target, f"target {run.last.terms.target:g}"),
         (terms.catalyst, f"{terms.catalyst} catalysts"),
         (hardware.gate_noise, f"gate noise {hardware.gate_noise:g}"),
         (not hardware.gate_noise, "perfect local gates"),

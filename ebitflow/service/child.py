@@ -62,7 +62,10 @@ def main(name: str) -> None:
             else:
                 endpoint.settings = replace(settings, **orders.get())
             endpoint.run_alone(partial(report, "log"))
-        result = "done", summarise(role) if name == SOURCE else name == BOB and buffers(role.meters)
+        result = (
+            "done",
+            summarise(role.report()) if name == SOURCE else name == BOB and buffers(role.meters),
+        )
     except EbitflowError as error:
         result = "error", error
     report(*result)

@@ -149,7 +149,7 @@ def open_endpoint(
         finishers: list[Job] = []
         if name == SOURCE:
             role = source = stack.enter_context(assembly.source_of(settings))
-            source.clock = clock
+            source.go_live(clock)
         elif name == ALICE:
             role = alice = assembly.alice_of(settings, ledger)
             alice.backlog = _BACKLOG if consumer else 0

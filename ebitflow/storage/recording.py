@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ebitflow.protocol.circuits.parity import blank_unmeasured
 from ebitflow.protocol.errors import InputError, ProtocolError, RunError, quoted
-from ebitflow.protocol.frames import Frames, pack, unpack
+from ebitflow.protocol.frames import Frames, Seconds, pack, unpack
 from ebitflow.protocol.wire.terms import Terms
 from ebitflow.protocol.wire.validation import reader
 
@@ -56,6 +56,14 @@ class Stretch:
         return Stretch(arrivals, self.syndromes[frames:], *rest)
 
 
+def _arrivals(times: Seconds) -> NDArray[np.void]:
+    """Frames that were emitted at the same time are one batch."""
+    starts = np.flatnonzero(np.diff(times, prepend=-np.inf))
+    arrivals = np.empty(len(starts), _ARRIVAL)
+    arrivals["frames"], arrivals["time"] = np.diff(starts, append=len(times)), times[starts]
+    return arrivals
+
+
 class Recorder:
     """Writes a new file, a second of the stream at a time. `decoding` is (window, step)."""
 
@@ -74,7 +82,8 @@ class Recorder:
                 f"Cannot record to {self._name}: {error.strerror}. "
                 "Put that right, or record to another file."
             ) from None
-        self._held: list[tuple[float, Frames, Frames | None, Frames]] = []
+        self._held: list[tuple[NDArray[Any], ...]] = []
+        """For each write: its arrivals, syndromes, heralds and errors."""
         self._origin: float | None = None
         self._written = self._frames = 0
         header = {"terms": asdict(terms), "decoding": decoding}
@@ -83,29 +92,34 @@ class Recorder:
 
     def write(
         self,
-        time: float,
+        time: float | Seconds,
         syndromes: Frames,
         erased: Frames | None,
         errors: Frames,
         faults: Frames | None = None,
     ) -> None:
-        """The next frames, emitted at `time`. `errors` is `(frames, code.width)` Paulis."""
+        """The next frames, emitted at one `time` or each at its own.
+
+        `errors` is `(frames, code.width)` Paulis.
+        """
+        code, count = self._terms.scheme.code, len(syndromes)
         errors = errors if faults is None else np.hstack([errors, faults])
-        self._origin = time if self._origin is None else self._origin
-        for first in range(0, len(syndromes) or 1, MAX_FRAMES):
-            part = slice(first, first + MAX_FRAMES)
-            count = len(syndromes[part])
-            if self._held and (
-                self._frames + count - self._written > MAX_FRAMES
-                or len(self._held) == MAX_FRAMES
-                or time - self._origin - self._held[0][0] > _FLUSH_SECONDS
-            ):
+        marks = np.zeros((count, code.n), np.uint8) if erased is None else erased
+        times = np.broadcast_to(time, count)
+        if self._origin is None and count:
+            self._origin = float(times[0])
+        times, first = times - (self._origin or 0.0), 0
+        while first < count:
+            held = self._frames - self._written
+            opened = self._held[0][0]["time"][0] if self._held else times[first]
+            stop = int(times.searchsorted(opened + _FLUSH_SECONDS, "right"))
+            if held and (stop <= first or held + stop - first > MAX_FRAMES):
                 self._flush()
-            marks = None if erased is None else erased[part].copy()
-            self._held.append(
-                (time - self._origin, syndromes[part].copy(), marks, errors[part].copy())
-            )
-            self._frames += count
+                continue
+            part = slice(first, first := min(stop, first + MAX_FRAMES))
+            arrays = (rows[part].copy() for rows in (syndromes, marks, errors))
+            self._held.append((_arrivals(times[part]), *arrays))
+            self._frames += part.stop - part.start
 
     def close(self) -> None:
         if not self._file.closed:
@@ -117,17 +131,11 @@ class Recorder:
         held, self._held, code = self._held, [], self._terms.scheme.code
         if not held:
             return
-        syndromes = np.concatenate([batch[1] for batch in held])
+        arrivals, syndromes, erased, errors = map(np.concatenate, zip(*held, strict=True))
         blank_unmeasured(code, syndromes, self._written - self._terms.scheme.unread)
-        arrivals = np.array([(len(bits), time) for time, bits, _, _ in held], _ARRIVAL)
         seen = {"arrivals": arrivals.tobytes(), "syndromes": pack(syndromes)}
         if self._terms.erasures:
-            marks = [
-                np.zeros((len(bits), code.n), np.uint8) if erased is None else erased
-                for _, bits, erased, _ in held
-            ]
-            seen["erased"] = pack(np.concatenate(marks))
-        errors = np.concatenate([batch[3] for batch in held])
+            seen["erased"] = pack(erased)
         truth = {"low": pack(errors & np.uint8(1)), "high": pack(errors & np.uint8(2))}
         self._put(_record(_SEEN, seen), _record(_TRUTH, truth))
         self._written = self._frames

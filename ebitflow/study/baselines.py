@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import ceil, inf
+from math import ceil
 from typing import Any
 
 from ebitflow.protocol.errors import InputError
-from ebitflow.protocol.wire.terms import Link
-from ebitflow.run.assembly import hardware_of, link_of
+from ebitflow.run.assembly import hardware_of
 from ebitflow.settings.flags import Settings
-from ebitflow.study.objective import Figures, Objective
+from ebitflow.study.objective import Figures
 from ebitflow.study.point import Point, check
 from ebitflow.study.progress import counted
 from ebitflow.study.study_file import Study
@@ -25,8 +24,7 @@ _CODES = {
     (BLOCK, 1): "five-qubit",
     **{(p, n): " then ".join([p.lower()] * n) for p in (BBPSSW, DEJMPS) for n in range(1, 5)},
 }
-_FRAMES, _SLOW_FRAMES = 100_000, 2000
-"""A chain that goes event by event takes hundreds of times as long a frame."""
+_FRAMES = 100_000
 _OUTAGES, _BURSTS = 3, 10
 """A run is long enough for so many, unless the points' own runs are not."""
 _OF_THE_CODE = (
@@ -42,7 +40,6 @@ class Conditions:
     """All that the baselines depend on. `spared` names what hampers the point and not them."""
 
     settings: Settings
-    chain_frames: int
     spared: tuple[str, ...] = field(compare=False)
 
     @classmethod
@@ -55,10 +52,9 @@ class Conditions:
         outages = ceil(_OUTAGES * s.outage_every * rate / 2) * bool(s.outage)
         rare = max(outages, _BURSTS * s.burst_every * bool(s.burst_noise))
         rare = min(rare, own.frames or rare)
-        chain_frames = max(_SLOW_FRAMES if _slow_chains(s) else _FRAMES, rare)
         spared = [name for name in chosen if name != "overflow" and getattr(own, name)]
         spared += ["decoder_time"] * any(own.decoder_time)
-        return cls(replace(s, frames=max(_FRAMES, rare)), chain_frames, tuple(spared))
+        return cls(replace(s, frames=max(_FRAMES, rare)), tuple(spared))
 
     @property
     def hashing_yield(self) -> float:
@@ -67,9 +63,8 @@ class Conditions:
     @cached_property
     def points(self) -> dict[tuple[str, int], Point]:
         """By the baseline's name and its rounds."""
-        single, chain = self.settings, replace(self.settings, frames=self.chain_frames)
         return {
-            (name, n): Point({"code": code}, replace(chain if n > 1 else single, code=code), 0, "")
+            (name, n): Point({"code": code}, replace(self.settings, code=code), 0, "")
             for (name, n), code in _CODES.items()
         }
 
@@ -119,33 +114,15 @@ class Conditions:
         }
 
 
-def _slow_chains(s: Settings) -> bool:
-    """Whether a chain would go a frame at a time. `timetable.stretches.suits` has the rule."""
-    if not s.rate:
-        return bool(s.qubits or s.gate_time or s.readout_time)
-    link = link_of(s)
-    crowded = 2 * link.delay * s.rate >= hardware_of(s).in_flight
-    return bool(s.qubits) or link != Link(link.delay) or crowded
-
-
 def pending_baselines(study: Study, runs: Runs) -> list[Point]:
     """Those that can start and have no run: each once, however many points share it."""
     distinct = dict.fromkeys(Conditions.of(study, point) for point in study.points)
     return [
         point
         for conditions in counted(distinct, "Finding the baselines of each condition")
-        for (_, rounds), point in conditions.points.items()
-        if point.name not in runs
-        and _worth_running(point.settings, rounds, study.objective)
-        and _can_start(point)
+        for point in conditions.points.values()
+        if point.name not in runs and _can_start(point)
     ]
-
-
-def _worth_running(s: Settings, rounds: int, objective: Objective) -> bool:
-    """A slow chain is not, if it would miss the aim even with no discards: a round keeps half."""
-    most = {"yield": 0.5**rounds, "net_per_second": 0.5**rounds * (s.rate or 0)}
-    hopeless = any(most.get(name, inf) < least for name, least in objective.at_least)
-    return not (hopeless and rounds > 1 and _slow_chains(s))
 
 
 def _can_start(point: Point) -> bool:

@@ -15,6 +15,7 @@ from ebitflow.bob.catalysts import with_catalyst_errors
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.pipeline import usual_decoder
 from ebitflow.bob.risks import check_target
+from ebitflow.channel.quantum.schedule.schedule import check_room
 from ebitflow.channel.quantum.source import Source
 from ebitflow.plugins.given import Given
 from ebitflow.plugins.lookup import BUILT_IN, find_decoder, load_decoder
@@ -183,18 +184,13 @@ _hash_when_loaded = cache(_hash_of)
 def check(point: Point) -> None:
     """Raise what the run would raise as it starts."""
     settings, chain = point.settings, _chain(point.settings)
-    source = Source("", 0.0, chain, hardware_of(settings))
-    for stage in reversed(source.stages):  # the first must leave room for the others
-        terms = stage.terms
-        shape = terms.window(settings.window), terms.step(settings.step)
-        stuck = 0 if terms.stage else sum(emitter.stuck for emitter in source.later)
-        stage.emitter.fit(terms.lag(*shape), terms.pool_size(*shape), stuck)
+    check_room(chain, hardware_of(settings), settings.window, settings.step)
     if reason := out_of_reach(point):
         raise TargetError(reason)
     for terms in chain:
         # A decoder refuses a problem for its size, so one noise can stand for all.
         noise, readout = Noise.depolarizing(0.01), 0.01 * bool(terms.readout)
-        problem = Problem.of(terms, terms.window(settings.window), terms.step(settings.step))
+        problem = Problem.of(terms, *terms.decoding(settings.window, settings.step))
         problem = replace(problem, noise=noise, readout=readout, pair_priors=terms.stage > 0)
         _build(point.decoder, problem)
 
@@ -206,7 +202,7 @@ def out_of_reach(point: Point) -> str:
         return ""
     try:
         terms = _chain(settings)[0]
-        problem = Problem.of(terms, terms.window(settings.window), terms.step(settings.step))
+        problem = Problem.of(terms, *terms.decoding(settings.window, settings.step))
         if terms.catalyst == "recycled":
             problem = with_catalyst_errors(problem, terms)
         check_target(terms, problem)
@@ -228,7 +224,8 @@ def measure(point: Point, abandoned: Callable[[], bool] = lambda: False) -> Summ
     def enough(source: Source, failures: float = point.failures or inf) -> bool:
         if abandoned():
             raise RunError("The sweep was stopped.")
-        return source.last.referee.tally.failures >= failures
+        counted = source.report().last.counted
+        return counted is not None and counted.tally.failures >= failures
 
     summary = run_simulation(settings, enough)
     pooled = summary["catalysts"] and summary["catalysts"]["mode"] != "ideal"

@@ -49,12 +49,14 @@ class ReferenceDecoding:
         self._emitted: list[tuple[Frames, Frames]] = []
         self._released: list[Frames] = []
         self._outputs = OutputErrors(source.terms.scheme)
-        source.on_emit.append(lambda now, emission, *_: self._keep(emission))
-        source.on_score.append(lambda score: self._released.append(score.fates == Fate.RELEASED))
+        source.watch_rounds(lambda times, emission: self._keep(emission))
+        source.watch_verdicts(lambda score: self._released.append(score.fates == Fate.RELEASED))
 
     def judge(self, window: int, tolerance: float) -> Finding:
         """Decode the stream with the Viterbi decoder, and hold Bob's bad pairs against its own."""
-        terms, theirs = self._source.terms, self._source.emitter.referee.tally
+        first = self._source.report().first
+        assert first.counted, "the bench's source is simulated"
+        terms, theirs = first.terms, first.counted.tally
         if not theirs.pairs:
             return Finding("accuracy", "failed", "No pair was released. Try less --noise.")
         syndromes, errors = map(np.concatenate, zip(*self._emitted, strict=True))

@@ -17,13 +17,13 @@ class FrameLetters:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._latest = RecentVerdicts(source.last, RELEASED)
+        self._latest = RecentVerdicts(source, stage=-1, frames=RELEASED)
 
     def read(self) -> Summary:
         """The summary so far, with rows of letters. A frame shows the worst of its pairs."""
-        first, last = self._source.emitter, self._source.last
-        code, buffer = last.terms.scheme.code, last.emitter.stream.errors
-        waiting = _letters(buffer.view(buffer.start, min(buffer.stop, buffer.start + WAITING)))
+        run = self._source.report()
+        first, last, code = run.first, run.last, run.last.terms.scheme.code
+        waiting = _letters(self._source.unsettled_errors(stage=-1)[:WAITING])
         truth, verdict = self._latest.read()
         assert verdict.flips is not None
         assert verdict.risks is not None
@@ -36,10 +36,10 @@ class FrameLetters:
         if self._latest.assessed:
             powers = -np.log10(verdict.risks.max(axis=1).astype(float).clip(1e-10, 1))
             letters["risks"] = "".join("0123456789+"[int(power)] for power in powers)
-        return summarise(self._source) | {
-            "scored": first.referee.frames,
+        return summarise(run) | {
+            "scored": first.settled,
             "total": first.total,
-            "in_flight": buffer.stop - last.referee.frames,
+            "in_flight": last.emitted - last.settled,
             "letters": letters,
             "soft": self._latest.soft,
             "selective": bool(last.terms.target) or code.detecting,

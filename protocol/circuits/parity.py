@@ -9,15 +9,18 @@ from ebitflow.protocol.algebra.pauli import PauliSequence, X, Z, anticommute
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.compiled import kernel
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import FrameBuffer, Frames
 
 
-class Parities:
+class Parities(Forkable):
     """A shift-invariant linear map from Paulis to `columns` values a frame.
 
     Each (row, column, value) XORs `value` into that column of frame 0 when the Paulis anticommute
     with `row`, which lies in frames `-depth` to 0. Frames may leave off their catalysts.
     """
+
+    constant = ("table",)
 
     def __init__(self, columns: int, rows: Sequence[tuple[PauliSequence, int, int]]) -> None:
         self.depth = -min(row.delay for row, _, _ in rows)
@@ -49,7 +52,7 @@ def output_errors(scheme: Scheme) -> Parities:
     return Parities(scheme.code.outputs, rows)
 
 
-class OutputErrors:
+class OutputErrors(Forkable):
     """The true error on each output, frame after frame: from the pairs, and from the gates."""
 
     def __init__(self, scheme: Scheme) -> None:

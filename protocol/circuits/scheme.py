@@ -71,6 +71,26 @@ class Scheme:
         """Earlier frames that the outputs of a frame draw on."""
         return -min(row.delay for row in self.logicals)
 
+    def held_back(self, later_stage: bool) -> int:
+        """Frames that must follow one before it can be released, whatever the window.
+
+        A chain's later stage may end at any frame, so its last ones must be able to go unprotected.
+        """
+        return max(self.lookahead, self.tail if later_stage else 0)
+
+    def frames_waited(self, window: int, later_stage: bool) -> int:
+        """Frames that follow one before Bob releases it, with a step of 1."""
+        return max(window + self.lag, self.held_back(later_stage))
+
+    def decoding(self, window: int | None, step: int, staged: bool) -> tuple[int, int]:
+        """The window and step that it is decoded with, given Bob's.
+
+        Those are not for a block code in a chain or a standard protocol, which are `staged`.
+        """
+        if staged and not self.code.memory:
+            return self.window, 1
+        return self.window if window is None else window, step
+
     def protected(self, frames: int) -> range:
         """The frames of a stream whose outputs may be released."""
         return range(self.head, frames - self.tail)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ebitflow.protocol.codes.code import Code
 
@@ -53,9 +53,19 @@ class Interleaver:
         >>> [Interleaver(2, 4).inputs(survivors) for survivors in range(9)]
         [0, 1, 1, 1, 1, 1, 3, 3, 5]
         """
-        branch = min(-(-survivors // (self.stride + 1)), self.branches - 1)
-        first = max(survivors - branch * self.stride, 0)
-        return first + (branch - first) % self.branches
+        return inputs_ready(survivors, self.branches, self.stride)
+
+
+def inputs_ready(survivors: int, branches: int, stride: int) -> int:
+    """`Interleaver.inputs`, in a form that the schedule can compile."""
+    branch = min(-(-survivors // (stride + 1)), branches - 1)
+    first = max(survivors - branch * stride, 0)
+    return first + (branch - first) % branches
+
+
+def is_taken(survivor: Any, branches: int, stride: int) -> Any:
+    """Whether an interleaver ever names the survivor of this number, or each of an array."""
+    return survivor >= survivor % branches * stride
 
 
 def interleavers(codes: Sequence[Code], frames: Sequence[int]) -> list[Interleaver]:

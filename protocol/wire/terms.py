@@ -23,6 +23,8 @@ GATES, RISKS, STAGES = "gates", "risks", "stages"
 FEATURES = {GATES: "noisy gates", RISKS: "a target", STAGES: "a chain or a standard protocol"}
 """What a party can say that it knows of, and the same in words."""
 MAX_BATCH = 1 << 16
+MAX_PAIRS = 1 << 18
+"""Pairs whose risks or priors fit in one message."""
 MAX_IN_FLIGHT = 1 << 20
 MAX_WINDOW = 1 << 20
 MAX_POOL = 1 << 24
@@ -155,6 +157,11 @@ class Link:
     outage_every: float = 0.0
     envelope: int = -1
 
+    @property
+    def mean_delay(self) -> float:
+        """Of a message that has the link to itself, and meets no outage."""
+        return self.delay + self.jitter / 2 + self.retransmit * self.loss / (1 - self.loss)
+
 
 @dataclass(frozen=True)
 class Terms:
@@ -224,23 +231,26 @@ class Terms:
 
     @cached_property
     def held_back(self) -> int:
-        """Frames that must follow one before it is released. A later stage may end at any frame."""
-        return max(self.scheme.lookahead, self.scheme.tail * bool(self.stage))
+        """Frames that must follow one before it is released, whatever the window."""
+        return self.scheme.held_back(later_stage=self.stage > 0)
+
+    @property
+    def most_released(self) -> int:
+        """The frames in one release, at most."""
+        return min(self.batch, MAX_PAIRS // self.scheme.code.outputs)
+
+    @property
+    def word_delay(self) -> float:
+        """The mean seconds for which the user's pairs wait until Alice has heard their fates."""
+        return self.link.mean_delay if self.two_way and self.last else 0.0
 
     def fits(self, frames: int, closing: bool) -> bool:
         """Whether a batch may have that many. Only a later stage closes with an empty one."""
         return 0 < frames <= self.batch or (not frames and closing and self.stage > 0)
 
-    def window(self, chosen: int | None) -> int:
-        return self.scheme.window if chosen is None or self._blockwise else chosen
-
-    def step(self, chosen: int) -> int:
-        return 1 if self._blockwise else chosen
-
-    @property
-    def _blockwise(self) -> bool:
-        """Whether Bob's window and step, which are for a chain's other stages, do not apply."""
-        return STAGES in self.needs and not self.scheme.code.memory
+    def decoding(self, window: int | None, step: int) -> tuple[int, int]:
+        """This stage's window and step, given those that Bob has chosen for the run."""
+        return self.scheme.decoding(window, step, staged=STAGES in self.needs)
 
     def outcome_bits(self, code: Code) -> int:
         """On the link, for a frame. Only the real messages repeat the heralds, which Bob has."""
@@ -280,18 +290,17 @@ class Terms:
         ):
             raise ProtocolError("its terms are out of range")
 
-    def lag(self, window: int, step: int) -> int:
+    def frames_needed(self, window: int, step: int) -> int:
         """The most frames that must be in flight before Bob can release the first of them."""
-        scheme = self.scheme
-        looking_back = scheme.code.memory if self.catalyst == "recycled" else 0
-        return max(window + step + looking_back + scheme.lag, self.held_back + 1)
+        looking_back = self.scheme.code.memory if self.catalyst == "recycled" else 0
+        return 1 + self.scheme.frames_waited(window + step - 1 + looking_back, self.stage > 0)
 
     def pool_size(self, window: int, step: int) -> int:
         """Catalysts for every frame in flight, and for a stretch of frames that return none."""
         if not self.pooled:
             return 0
         scheme = self.scheme
-        least = scheme.code.catalysts * (self.lag(window, step) + scheme.head + 1)
+        least = scheme.code.catalysts * (self.frames_needed(window, step) + scheme.head + 1)
         if 0 < self.pool < least:
             raise InputError(
                 f"A pool of {self.pool} pairs would run dry: with a window of {window} this code "

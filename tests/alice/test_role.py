@@ -62,7 +62,7 @@ def test_she_knows_every_fate_and_says_no_more_for_it(flags, batch):
 @pytest.mark.parametrize("flags", [{"code": "third-d5"}, {"code": "forney", "gate_noise": 0}])
 def test_she_finds_the_end_of_a_stream_that_is_stopped(flags):
     def prepare(source):
-        source.on_score.append(lambda v: v.start > 40 and source.stop(0, float("inf")))
+        source.watch_verdicts(lambda v: v.start > 40 and source.stop(0, float("inf")))
 
     result = run(prepare, device := Device(), frames=0, rate=3000, **flags)
     assert device.fates == result.fates.tobytes()

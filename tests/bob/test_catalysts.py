@@ -37,15 +37,15 @@ def test_every_catalyst_comes_from_somewhere():
 def test_a_poisoned_pool_is_replaced_within_ten_turns(seed):
     def poison(source):
         """Spoil every pair in the pool at frame 1000, behind the parties' backs."""
-        pool, random, done = source.emitter.pool, np.random.default_rng(seed), []
+        pool, random, done = source.nodes.stages[0].pool.pairs, np.random.default_rng(seed), []
 
         def strike(now, emission, *_):
             if emission.start >= 1000 and not done:
-                held = pool._errors.view(pool.used, pool.used + pool.level)
+                held = pool._tags.view(pool.taken, pool.taken + pool.level)
                 held[:] = random.integers(1, 4, held.shape)
                 done.append(True)
 
-        source.on_emit.append(strike)
+        source.watch_rounds(strike)
 
     result = run(poison, code=CODE, noise=0.005, frames=4000, seed=seed, batch=5, in_flight=5)
     pool = result.summary["catalysts"]
@@ -62,7 +62,7 @@ def test_a_poisoned_pool_is_replaced_within_ten_turns(seed):
 @pytest.mark.parametrize("catalyst", ["recycled", "naive"])
 def test_only_the_watched_loop_outlives_a_burst_of_noise(catalyst):
     def burst(source):
-        source.emitter.stream.burst(300, Noise.depolarizing(0.2), 1000)
+        source.nodes.stream(0).burst(300, Noise.depolarizing(0.2), 1000)
 
     result = run(burst, code=CODE, noise=0.005, frames=5000, catalyst=catalyst)
     healed = 1300 + 10 * result.summary["catalysts"]["pool_size"] // 2

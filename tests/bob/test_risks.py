@@ -27,7 +27,7 @@ SLOW = {
 def risks_of(**flags):
     """Each protected pair's risk, whether it is bad, and its fate."""
     risks = []
-    result = run(lambda source: source.on_score.append(lambda v: risks.append(v.risks)), **flags)
+    result = run(lambda source: source.watch_verdicts(lambda v: risks.append(v.risks)), **flags)
     protected = result.fates != Fate.UNPROTECTED
     return np.concatenate(risks)[protected], result.outputs[protected] > 0, result.fates[protected]
 
@@ -112,7 +112,7 @@ def test_a_target_that_nothing_can_meet_is_refused_with_the_best_there_is(flags,
 
 
 def test_a_run_that_releases_nothing_says_why():
-    flags = {"code": "forney", "rate": 3000, "frames": 100, "memory": "10s", "jitter": "1s"}
+    flags = {"code": "forney", "rate": 3000, "frames": 100, "memory": "10s", "decoder_time": "1s"}
     s = simulate(**flags, target=2e-3)
     assert (s["released_pairs"], s["expected_infidelity"]) == (0, None)
     assert any("The least risk was" in warning for warning in s["warnings"])
@@ -127,7 +127,7 @@ def test_nothing_is_expected_of_a_hard_decoder_or_of_noise_that_bob_was_not_told
 
 def test_a_stream_with_other_noise_than_the_model_s_is_found_out():
     def worsen(source):
-        source.emitter.stream.noise = source.hardware.noise.then(source.hardware.noise)
+        source.nodes.stream(0).noise = source.hardware.noise.then(source.hardware.noise)
 
     s = run(worsen, noise=0.002, target=1e-9, frames=50_000).summary
     assert (s["bad_pairs"], s["expected_infidelity"]) == (0, None)

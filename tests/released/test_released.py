@@ -131,8 +131,8 @@ async def test_a_chain_s_ledgers_are_carried_on_and_its_run_writes_the_same_line
 
         copies = [Path(shutil.copy(sample, tmp_path)) for sample in samples]
         with closing(Ledger(str(copies[-1]), role, overwrite=False)) as ledger:
-            for (header, lines), each in zip(old, source.role.stages, strict=True):
-                assert ledger.open(header["run"], each.terms) == len(lines)
+            for (header, lines), terms in zip(old, source.role.chain, strict=True):
+                assert ledger.open(header["run"], terms) == len(lines)
         assert [*map(Path.read_bytes, copies)] == [*map(Path.read_bytes, samples)]
 
 

@@ -21,11 +21,11 @@ def stages_of(**flags):
     seen = []
 
     def watch(source):
-        for stage in source.stages:
+        for stage in range(len(source.chain)):
             seen.append(parts := ([], []))
-            stage.on_emit.append(lambda now, e, *_, to=parts[0]: to.append(e.syndromes.copy()))
-            stage.on_score.append(
-                lambda v, to=parts[1]: to.append((v.flips, v.errors, v.fates, v.risks))
+            source.watch_rounds(lambda _, e, to=parts[0]: to.append(e.syndromes.copy()), stage)
+            source.watch_verdicts(
+                lambda v, to=parts[1]: to.append((v.flips, v.errors, v.fates, v.risks)), stage
             )
 
     result = run(watch, **flags)
@@ -80,7 +80,7 @@ def test_a_chain_agrees_with_stim_shot_by_shot(seed):
 def calibration(**flags):
     result, stages = stages_of(**flags)
     *_, errors, fates, risks = stages[-1]
-    found = Calibration(result.source.last.referee.tally.burst)
+    found = Calibration(result.source.report().last.counted.tally.burst)
     found.add(risks[fates != Fate.UNPROTECTED], errors[fates != Fate.UNPROTECTED])
     return found
 
@@ -157,8 +157,9 @@ def test_each_stage_waits_for_bobs_word_over_the_link():
     s = simulate(code="dejmps then dejmps", noise=0, rate=2000, delay="10ms", frames=1000)
     assert s["latency_ms"]["mean"] == s["latency_ms"]["max"] == pytest.approx(1 + 3 * 10)
     assert s["waits_ms"]["earlier"]["mean"] == pytest.approx(1 + 2 * 10)
-    # A pair waits 0.5 ms in half the frames, 20.5 ms between the stages, and 10 ms after them.
-    assert s["buffers"]["qubits"]["mean"] == pytest.approx(0.5 + 20.5 + 5, rel=0.04)
+    # A pair waits 0.5 ms in half the frames, 20.5 ms between the stages, and 20 ms after them:
+    # 10 until Bob releases it, and 10 more until Alice has heard.
+    assert s["buffers"]["qubits"]["mean"] == pytest.approx(0.5 + 20.5 + 10, rel=0.04)
     assert [(x["pairs_in"], x["pairs_out"]) for x in s["stages"]] == [(2000, 1000), (1000, 500)]
 
 
@@ -166,7 +167,7 @@ def test_pairs_decay_between_stages():
     """With dephasing alone, a pair of the second stage is flipped if just one of its two was."""
     flags = {"noise": 0, "t2": "1s", "delay": "20ms", "frames": 60_000, "rate": 0}
     s = simulate(code="stim: CX 0 1\nM 1 then stim: CX 0 1\nM 1", **flags)
-    seconds = 2 * 0.04 + 0.02
+    seconds = 2 * 0.04 + 0.04  # a round trip for each of its two pairs, and then for itself
     assert s["expected_infidelity"] == pytest.approx(-np.expm1(-2 * seconds) / 2, rel=1e-4)
     assert s["infidelity"] == pytest.approx(s["expected_infidelity"], rel=0.05)
 

@@ -176,7 +176,7 @@ def test_pairs_in_flight_are_held():
     seen = []
 
     def watch(source):
-        source.on_emit.append(lambda *_: seen.append(summarise(source)["books"]["held"]))
+        source.watch_rounds(lambda *_: seen.append(summarise(source.report())["books"]["held"]))
 
     run(watch, **BLOCKS, frames=6, delay="12ms")
     assert seen == [1, 2, 3, 3, 3, 3]
@@ -228,6 +228,14 @@ def test_latencies_spread_evenly_over_a_step():
     s = simulate(**BLOCKS, window=0, step=200, frames=1000, delay="3ms")
     frames = {"mean": 99.5, "p50": 99, "p99": 197, "max": 199}
     assert s["latency_ms"] == pytest.approx({k: 5 * v + 3 for k, v in frames.items()})
+
+
+@checks("age_ms.mean age_ms.p50 age_ms.p99 age_ms.max")
+def test_a_pair_s_age_counts_from_the_first_arrival_behind_it():
+    """A block's first pair is 4 ms old at its round. Two rounds of DEJMPS take 4 pairs, in 3 ms."""
+    for flags, age in ((BLOCKS, 4 + 3), (BLOCKS | {"code": "dejmps then dejmps"}, 3 + 3 * 3)):
+        s = simulate(**flags, noise=0, frames=100, delay="3ms")
+        assert s["age_ms"] == pytest.approx(dict.fromkeys(("mean", "p50", "p99", "max"), age))
 
 
 @checks("waits_ms.frame waits_ms.gates waits_ms.link waits_ms.window waits_ms.decoder")
@@ -309,7 +317,7 @@ def test_the_time_in_which_no_pair_came_was_spent_waiting_for_catalysts():
     times = []
 
     def watch(source):
-        source.on_emit.append(lambda now, *_: times.append(now))
+        source.watch_rounds(lambda began, _: times.extend(began))
 
     flags = {"rate": 4000, "frames": 300, "delay": "20ms", "pool": 80, "first_pool": "clean"}
     result = run(watch, code=ASSISTED, noise=0, **flags)

@@ -193,7 +193,7 @@ def test_too_little_memory_is_refused_with_the_amount_that_works():
 @pytest.mark.parametrize("code", ["third-d5", "half-d5-assisted"])
 def test_a_stopped_stream_ends_in_good_order(code):
     settings = read_settings({"code": code, "frames": 0, "rate": 1000, "delay": "9ms"}, SIMULATE)
-    s = run_simulation(settings, lambda source: source.emitter.referee.frames > 300)
+    s = run_simulation(settings, lambda source: source.report().first.settled > 300)
     assert not s["complete"]
     assert s["books"]["held"] == 0
     assert s["released_pairs"] > 250

@@ -55,7 +55,7 @@ def test_a_slow_consumer_slows_the_stream(play):
             async for ebit in ebits:
                 if not ebit.frame % 300:
                     await anyio.wait_all_tasks_blocked()
-                assert source.role.emitter.stream.frames < ebit.frame + 230
+                assert source.role.frames < ebit.frame + 230
         summary = await source.summary()
         assert summary["digest"] == digest(frames=3000)
         assert summary["stalls"]["backpressure"]["count"]
@@ -165,7 +165,7 @@ def test_a_slow_consumer_of_hers_slows_the_stream(play, monkeypatch, stream):
             async for ebit in ebits:
                 if not (taken := taken + 1) % 500:
                     await anyio.wait_all_tasks_blocked()
-                assert source.role.emitter.stream.frames < ebit.frame + 700
+                assert source.role.frames < ebit.frame + 700
         summary = await source.summary()
         assert (summary["released_pairs"], summary["complete"]) == (taken, True)
 

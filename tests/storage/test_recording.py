@@ -64,8 +64,8 @@ def test_what_is_written_is_read_back(path, name, monkeypatch):
     for field in ("syndromes", "erased", "errors"):
         assert np.array_equal(joined(stretches, field), joined(emissions, field))
     arrivals = joined(stretches, "arrivals")
-    assert arrivals["frames"].tolist() == [1, 0, 7, 1000, 1000, 500, 3]
-    assert arrivals["time"] == pytest.approx([0, 0.4, 0.8, 1.2, 1.2, 1.2, 1.6])
+    assert arrivals["frames"].tolist() == [1, 7, 1000, 1000, 500, 3]
+    assert arrivals["time"] == pytest.approx([0, 0.8, 1.2, 1.2, 1.2, 1.6])
     assert (recording.seed, recording.cut, recording.terms.noise) == (7, "", NOISE)
 
 

@@ -9,7 +9,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 
-from ebitflow.run import simulation
 from ebitflow.study.baselines import BBPSSW, BLOCK, DEJMPS, NONE, Conditions, pending_baselines
 from ebitflow.study.point import measure
 from ebitflow.study.results import RUNS, open_results
@@ -124,10 +123,9 @@ def test_rounds_match_density_matrices(name):
     rho, share = mixture([0.85, 0.02, 0.05, 0.08]), 1.0
     flags = {"noise": "pauli:0.02,0.05,0.08", "t1": "3s", "t2": "1s", "delay": "10ms"}
     for rounds in range(1, 5):
-        rho = waited(rho, 0.01 * (rounds > 1), 3, 1)  # for Bob's word to reach Alice
         rho = purified(name, rho, rho, readout=0.01)
         share *= rho.trace().real / 2
-        rho = waited(rho / rho.trace(), 0.01, 3, 1)
+        rho = waited(rho / rho.trace(), 0.02, 3, 1)  # Alice's bits to Bob, and his word back
         row = baseline(name, rounds, readout=0.01, **flags)
         assert_matches(row, 1 - fidelity(rho), share, "counted")
         assert row["latency_mean_ms"] == pytest.approx(10 * (2 * rounds - 1), abs=0.01)
@@ -139,13 +137,12 @@ def test_random_waits_match_a_run_of_density_matrices(name, arrivals):
     gaps = random.exponential(1, pairs) if arrivals == "poisson" else np.ones(pairs)
     times = (gaps.cumsum() / rate)[random.random(pairs) > 0.2]
     stream, held = [(time, mixture([0.9, 0.05, 0.01, 0.04])) for time in times], 0.0
-    for wait in (2 * delay, delay):  # a later round also waits for Bob's word to reach Alice
+    for wait in (2 * delay, 2 * delay):  # Alice's bits go to Bob, and his word comes back
         survivors = []
         for (then, older), (now, newer) in zip(stream[::2], stream[1::2], strict=False):
             rho = purified(name, newer, waited(older, now - then, t1, t2))
-            held += now - then + delay
+            held += now - then + wait
             if random.random() < rho.trace().real:
-                held += wait - delay
                 survivors.append((now + wait, waited(rho / rho.trace(), wait, t1, t2)))
         stream = survivors
     errors = np.array([1 - fidelity(rho) for _, rho in stream])
@@ -166,45 +163,9 @@ def test_the_block_code_has_the_five_qubit_code_s_closed_form():
     assert row["yield"] == 0.2
 
 
-@pytest.mark.parametrize(
-    "flags",
-    [
-        {"rate": 1000, "delay": "5ms"},
-        {"hardware": "near-term"},
-        {"rate": 1000, "jitter": "1ms"},
-        {"rate": 1000, "qubits": 64},
-        {"rate": 1e6, "delay": "50ms"},
-        {"gate_time": "1ms"},
-    ],
-)
-def test_only_the_baselines_that_go_event_by_event_are_short(flags):
-    points = conditions(**flags).points
-    for rounds in (1, 2):
-        settings = points[DEJMPS, rounds].settings
-        timetabled = []
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(simulation, "run_stretches", spy(simulation.run_stretches, timetabled))
-            simulation.run_simulation(replace(settings, frames=50))
-        assert settings.frames == (100_000 if timetabled else 2000)
-
-
-@pytest.mark.parametrize(
-    ("link", "least", "rounds"),
-    [
-        ("jitter", "yield = 0.25", 2),
-        ("jitter", "net_per_second = 100", 3),
-        ("jitter", "yield = 0.9", 1),
-        ("jitter", "qubits_peak = 5", 4),
-        ("delay", "yield = 0.9", 4),
-    ],
-)
-def test_a_slow_chain_runs_only_if_it_could_meet_the_aim(tmp_path, link, least, rounds):
-    study = study_of(tmp_path, f"[fixed]\nrate = 1000\n{link} = '1ms'\n[aim]\nat_least.{least}")
-    assert max(p.settings.code.count("dejmps") for p in pending_baselines(study, {})) == rounds
-
-
-def spy(function, calls):
-    return lambda *given: calls.append(function(*given))
+@pytest.mark.parametrize("flags", [{"rate": 1000, "jitter": "1ms"}, {"qubits": 64}], ids=str)
+def test_every_baseline_is_run_at_full_length(flags):
+    assert {point.settings.frames for point in conditions(**flags).points.values()} == {100_000}
 
 
 def test_an_outage_delays_a_baseline():

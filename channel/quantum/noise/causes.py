@@ -5,10 +5,14 @@ from numpy.typing import NDArray
 
 from ebitflow.protocol.circuits.parity import output_errors
 from ebitflow.protocol.circuits.scheme import Scheme
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import FrameBuffer, Frames
+from ebitflow.protocol.wire.terms import Fate
+
+CAUSES = "decoding", "decay_before", "decay_after", "gates"
 
 
-class Causes:
+class Causes(Forkable):
     """A bad pair is counted under the first of these that holds.
 
     `decay_after`: it was good when it left the circuit. `gates`: their faults left an error on it.
@@ -17,15 +21,23 @@ class Causes:
     """
 
     def __init__(self, scheme: Scheme) -> None:
-        self.counts = dict.fromkeys(("decoding", "decay_before", "decay_after", "gates"), 0)
         self.decay = FrameBuffer(scheme.code.width, np.uint8)
         """If pairs decay, the part of each one's error that is due to that."""
         self.in_circuit = FrameBuffer(2 * scheme.code.outputs, np.uint8)
         """With noisy gates, what they leave on each round's outputs; and then what decay does."""
         self._scheme, self._outputs = scheme, output_errors(scheme)
 
-    def count(self, start: int, leaving: Frames, bad: NDArray[np.bool_]) -> None:
-        """For the frames from `start`: the errors on leaving the circuit, and the bad pairs."""
+    def count(
+        self, start: int, leaving: Frames, errors: Frames, fates: Frames
+    ) -> NDArray[np.int64]:
+        """The bad pairs of the frames from `start`, by `CAUSES`.
+
+        The outputs had the errors `leaving` as they left the circuit, and `errors` in the end.
+        """
+        if not (
+            np.count_nonzero(errors) and (bad := (errors > 0) & (fates == Fate.RELEASED)).any()
+        ):
+            return np.zeros(len(CAUSES), np.int64)
         scheme, stop, k = self._scheme, start + len(bad), bad.shape[1]
         parts = np.zeros((len(bad), 2 * k), np.uint8)
         if (last := min(stop + scheme.lookahead, self.in_circuit.stop)) > start + scheme.lookahead:
@@ -35,9 +47,9 @@ class Causes:
             first = max(start - scheme.depth, 0)
             parts[:, k:] ^= self._outputs.whole(self.decay.view(first, stop))[start - first :]
         good, gates, decayed = leaving[bad] == 0, parts[:, :k][bad] > 0, parts[:, k:][bad] > 0
-        causes = np.select([good, gates, decayed], [2, 3, 1])
-        for name, count in zip(self.counts, np.bincount(causes, minlength=4).tolist(), strict=True):
-            self.counts[name] += count
+        decoding, decay_before, decay_after, by_gates = range(len(CAUSES))
+        left_bad = np.where(gates, by_gates, np.where(decayed, decay_before, decoding))
+        return np.bincount(np.where(good, decay_after, left_bad), minlength=len(CAUSES))
 
     def forget(self, before: int) -> None:
         self.decay.forget(before - self._scheme.depth)

@@ -12,16 +12,19 @@ from ebitflow.protocol.algebra.binary import combine
 from ebitflow.protocol.circuits.fault_model import FaultModel, Site
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.compiled import kernel
+from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import Frames
 
 Floats = NDArray[np.float64]
 
 
-class CircuitFaults:
+class CircuitFaults(Forkable):
     """Round after round: the checks that faults flip, and the Paulis that they leave on outputs.
 
     Those of the gates come first, and then those of decay.
     """
+
+    constant = ("_keys", "_table", "_idling", "_shares", "_hazards")
 
     def __init__(self, scheme: Scheme, hardware: Hardware, name: str) -> None:
         model = FaultModel(scheme, hardware.noise, hardware.misread, hardware.local)

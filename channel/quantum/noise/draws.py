@@ -4,15 +4,16 @@ Each draw is a hash (SplitMix64; Steele, Lea and Flood, 2014) of a key and a pos
 """
 
 from hashlib import blake2b
-from math import expm1, log, log1p
+from math import log, log1p
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ebitflow.protocol.compiled import inline, kernel
-from ebitflow.protocol.frames import Frames
+from ebitflow.protocol.compiled import also_compiled, inline, kernel
+from ebitflow.protocol.decay import decay_chances
+from ebitflow.protocol.frames import Frames, Seconds
 
-Seconds = NDArray[np.float64]
+also_compiled(decay_chances)
 TILE = 64
 """Frames whose errors come from one run of gaps."""
 
@@ -79,8 +80,8 @@ def decayed(key: int, position: int, wait: float, t1: float, t2: float) -> int:
     draw = uniform(key, position)
     if draw >= wait * (0.5 / t1 + 1 / t2):  # a bound on the chance, which spares working it out
         return 0
-    flip = -expm1(-2 * wait / t1) / 4
-    if draw >= flip - expm1(-2 * wait / t2) / 2:
+    flip, phase = decay_chances(wait, t1, t2)
+    if draw >= 2 * flip + phase:
         return 0
     return 1 + (draw >= flip) + (draw >= 2 * flip)
 

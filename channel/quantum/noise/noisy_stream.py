@@ -1,9 +1,10 @@
 """The noisy pairs of one code: their true errors, and what each party's device reads."""
 
 from collections.abc import Iterator
+from itertools import tee
 from math import log, log1p
 from random import Random
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,6 @@ from ebitflow.channel.quantum.hardware import Bursts, Hardware
 from ebitflow.channel.quantum.noise import draws
 from ebitflow.channel.quantum.noise.causes import Causes
 from ebitflow.channel.quantum.noise.circuit_faults import CircuitFaults
-from ebitflow.channel.quantum.noise.draws import Seconds
 from ebitflow.protocol.circuits.parity import (
     OutputErrors,
     blank_unmeasured,
@@ -21,7 +21,8 @@ from ebitflow.protocol.circuits.parity import (
 )
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.compiled import kernel
-from ebitflow.protocol.frames import FrameBuffer, Frames
+from ebitflow.protocol.forking import Forkable
+from ebitflow.protocol.frames import FrameBuffer, Frames, Seconds
 from ebitflow.protocol.noise import TWIRL, Noise
 
 _PURPOSES = (
@@ -34,7 +35,6 @@ class Emission(NamedTuple):
     """Frames from `start`. `errors` have a column for each pair, catalysts last.
 
     With noisy gates, `faults` has the Pauli that they leave on each output of each round.
-    After a chain's first stage, `priors` has what Bob knows of each pair's X, Y and Z.
     """
 
     start: int
@@ -42,10 +42,9 @@ class Emission(NamedTuple):
     syndromes: Frames
     erased: Frames | None
     faults: Frames | None = None
-    priors: NDArray[np.float32] | None = None
 
 
-class Stream:
+class Stream(Forkable):
     """`errors` keeps each frame's true error until it is told to forget it."""
 
     def __init__(self, scheme: Scheme, hardware: Hardware, name: str = "stream") -> None:
@@ -56,8 +55,6 @@ class Stream:
         """Checks that were flipped."""
         self.disturbed = False
         """Whether there has been noise other than the hardware's own."""
-        self.flawed = 0
-        """Noisy pairs that had an error when their frame was complete."""
         self._scheme, self._code, self._hardware = scheme, scheme.code, hardware
         self._keys = {p: draws.key(hardware.seed, f"{name} {p}") for p in _PURPOSES}
         self._checks, self._signs = checks(scheme.code, scheme.lag), transposed_signs(scheme.code)
@@ -69,6 +66,11 @@ class Stream:
     @property
     def frames(self) -> int:
         return self.errors.stop
+
+    def fork(self) -> Self:
+        twin = super().fork()
+        self._bursts, twin._bursts = tee(self._bursts)
+        return twin
 
     def forget(self, before: int) -> None:
         self.errors.forget(before)
@@ -84,7 +86,7 @@ class Stream:
         count: int,
         catalysts: Frames | None = None,
         waits: Seconds | None = None,
-        brought: Frames | None = None,
+        brought: NDArray[np.integer] | None = None,
         idle: Seconds | None = None,
     ) -> Emission:
         """The next frames. `catalysts` are those pairs' errors; `waits`, the noisy ones' ages.
@@ -116,10 +118,10 @@ class Stream:
             self._prepare(errors[:, :n], start)
             if hardware.decays:
                 self._prepare(self.causes.decay.view(start, start + count)[:, :n], start)
-        self.flawed += int(np.count_nonzero(errors))
         if catalysts is not None:
             errors[:, n:] = catalysts
         syndromes, faults = self._checks.feed(errors), None
+        errors = errors.copy()  # those that are kept go on decaying
         if self._circuit:
             flips, parts = self._circuit.run(start, count, idle)
             faults = parts[:, : self._code.outputs] ^ parts[:, self._code.outputs :]

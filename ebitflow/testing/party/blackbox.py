@@ -143,10 +143,11 @@ class BlackBox:
         )
         await harness.until(
             lambda: source.began is not None and harness.linked,
-            lambda: harness.stall() if source.bobs else "Bob has not sent `ready`.",
+            lambda: harness.stall() if source.bob else "Bob has not sent `ready`.",
             wait,
         )
-        if (lag := source.bobs[-1].window + source.bobs[-1].step) > MAX_LAG:
+        assert source.bob
+        if (lag := source.bob.window + source.bob.step) > MAX_LAG:
             raise InputError(
                 f"Bob's window and step come to {lag:,} frames, and the check takes {MAX_LAG:,} "
                 "at most. Start him with a shorter window."
@@ -166,7 +167,8 @@ class BlackBox:
         return f"He released {harness.released:,} frames: once, in order and within his window."
 
     def _accuracy(self, harness: Harness) -> Finding:
-        return harness.reference.judge(harness.source.bobs[-1].window, self.tolerance)
+        assert harness.source.bob
+        return harness.reference.judge(harness.source.bob.window, self.tolerance)
 
     def _speed(self) -> Finding:
         text, required = f"{self._rate:,.0f} noisy pairs a second", self.settings.rate or 0
@@ -208,8 +210,7 @@ class BlackBox:
 
 def _enough(harness: Harness) -> int:
     """Frames that cannot all stay in Bob's window."""
-    bob = harness.source.bobs[-1]
-    return harness.source.terms.lag(bob.window, bob.step) + BATCH
+    return harness.source.frames_needed + BATCH
 
 
 async def _flows(harness: Harness, frames: int = 0) -> None:

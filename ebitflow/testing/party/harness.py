@@ -71,7 +71,7 @@ class Harness:
 
     @property
     def released(self) -> int:
-        return self.source.emitter.referee.frames
+        return self.source.report().first.released
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -123,7 +123,7 @@ class Harness:
 
     def emit(self, frames: float) -> None:
         """Let the source send that many more frames, at least."""
-        self.source.limit = self.source.emitter.stream.frames + frames
+        self.source.limit = self.source.frames + frames
         self._services[0].poke()
 
     def end(self) -> None:
@@ -133,10 +133,9 @@ class Harness:
 
     async def settled(self) -> None:
         """Wait until the frames sent have been released, as far as Bob's window allows."""
-        source, stream = self.source, self.source.emitter.stream
-        lag = source.terms.lag(source.bobs[-1].window, source.bobs[-1].step)
+        source, needed = self.source, self.source.frames_needed
         await self.until(
-            lambda: self.linked and source.held and stream.frames - self.released < lag,
+            lambda: self.linked and source.held and source.frames - self.released < needed,
             self.stall,
         )
 
@@ -145,12 +144,12 @@ class Harness:
             if self.party not in probe.linked:
                 why = f" ({probe.losses[-1]})" if probe.losses else ""
                 return f"{self.title} is not connected to {TITLES[probe.name]}{why}."
-        bob, sent = self.source.bobs[-1], self.source.emitter.stream.frames
+        bob, sent = self.source.bob, self.source.frames
         if self.party not in self.source.listening:
             wanted = "ready" if self.party == BOB else "resume"
             return f"{self.title} has not sent the source `{wanted}` on this connection."
         text = f"Of the {sent:,} frames sent, only {self.released:,} have been released"
-        if self.party == BOB:
+        if self.party == BOB and bob:
             return (
                 f"{text}, though Bob announced a window of {bob.window} and a step of {bob.step}."
             )

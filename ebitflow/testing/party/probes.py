@@ -10,7 +10,16 @@ from ebitflow.alice.role import Alice
 from ebitflow.bob.role import Bob
 from ebitflow.channel.quantum.source import Source
 from ebitflow.protocol.errors import ProtocolError
-from ebitflow.protocol.wire.messages import ALICE, Bye, Hello, Message, Outcomes, Refuse, Release
+from ebitflow.protocol.wire.messages import (
+    ALICE,
+    Bye,
+    Hello,
+    Message,
+    Outcomes,
+    Ready,
+    Refuse,
+    Release,
+)
 from ebitflow.protocol.wire.role import Role
 
 _NOVELTY = "from_a_later_version"
@@ -89,9 +98,19 @@ class SourceProbe(Probe, Source):
 
     @property
     def held(self) -> bool:
-        pool = self.emitter.pool
-        refilling = pool is not None and pool.wanted > pool.refills.frames
-        return self.emitter.stream.frames >= self.limit and not refilling
+        pool = self.report().pool
+        return self.frames >= self.limit and not (pool and pool.wanted > pool.blocks)
+
+    @property
+    def bob(self) -> Ready | None:
+        """What Bob last said of his decoder."""
+        return next(iter(self.report().first.bobs[-1:]), None)
+
+    @property
+    def frames_needed(self) -> int:
+        """Those that Bob must have before he can release one."""
+        assert self.bob
+        return self.terms.frames_needed(self.bob.window, self.bob.step)
 
     @property
     def deadline(self) -> float:
@@ -108,11 +127,11 @@ class BobProbe(Probe, Bob):
     source: SourceProbe
 
     def handle(self, peer: str, message: Message, now: float) -> None:
-        archive, hers = self.source.archive, peer == ALICE
-        if hers and isinstance(message, Outcomes) and message.batch >= archive.batch:
-            if message.batch >= archive.batches:
+        sent = self.source.outcomes_sent(ALICE) if peer == ALICE else []
+        if sent and isinstance(message, Outcomes) and message.batch >= sent[0].batch:
+            if message.batch > sent[-1].batch:
                 raise ProtocolError(f"the source has not sent batch {message.batch}")
-            given = archive.since(message.batch, ALICE)[0]
+            given = sent[message.batch - sent[0].batch]
             for name in (field.name for field in fields(Outcomes)):
                 if getattr(message, name) != getattr(given, name):
                     raise ProtocolError(f"she changed `{name}` in batch {message.batch}")

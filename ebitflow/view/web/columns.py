@@ -20,18 +20,19 @@ class Columns:
     """Errors, outcomes and verdicts are the source's. Syndromes and guesses are Bob's alone."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._latest = source, RecentVerdicts(source.stages[0], _RELEASED)
+        self._source, self._latest = source, RecentVerdicts(source, 0, _RELEASED)
 
     def read(self, bob: Glimpse | None) -> dict[str, Any]:
         """How far the frames have got, and their columns. What Bob has not shown is left empty."""
         source, code = self._source, self._source.terms.scheme.code
-        buffer, released = source.emitter.stream.errors, source.emitter.referee.frames
+        unsettled, emitted = source.unsettled_errors(), source.frames
+        released = emitted - len(unsettled)
         # Of a Bob who tells nothing, all that is known is that he has yet to release these frames.
-        bob = bob or Glimpse(True, buffer.stop, buffer.stop, released)
+        bob = bob or Glimpse(True, emitted, emitted, released)
         committed, seen, heard = (max(at, released) for at in (bob.committed, bob.seen, bob.heard))
         errors, verdict = self._latest.read()
         shown = set(range(verdict.start, released))
-        for start, stop in pairwise((released, committed, seen, buffer.stop)):
+        for start, stop in pairwise((released, committed, seen, emitted)):
             shown.update(range(start, stop)[:_ENDS], range(start, stop)[-_ENDS:])
         assert verdict.flips is not None
         fixes = verdict.flips if self._latest.soft else verdict.corrections
@@ -48,7 +49,7 @@ class Columns:
                 ebits = "".join(_FATES.get(fate, "--")[left > 0] for fate, left in pairs)
                 chances = [] if risks is None else risks[i].tolist()
             else:
-                error, ebits = buffer.view(t, t + 1), ""
+                error, ebits = unsettled[t - released], ""
                 fix = _row(bob.corrections, bob.committed - t, width)
                 fix = fix or _row(bob.guesses, bob.seen - t, width)
             return {
@@ -63,7 +64,7 @@ class Columns:
             }
 
         return {
-            "emitted": buffer.stop,
+            "emitted": emitted,
             "heard": heard,
             "seen": seen,
             "committed": committed,
@@ -84,7 +85,7 @@ class _Bits:
     """A party's outcomes, from the very messages that it was sent."""
 
     def __init__(self, source: Source, party: str) -> None:
-        kept = source.archive.since(source.archive.batch, party)
+        kept = source.outcomes_sent(party)
         self._batches: list[Outcomes] = [batch for batch in kept if not batch.refill]
         self._m = source.terms.scheme.code.m
 

@@ -142,6 +142,6 @@ class Controls:
 
 def _check(settings: Settings) -> None:
     terms = chain_of(settings, hardware_of(settings))[0]
-    shape = terms.window(settings.window), terms.step(settings.step)
+    shape = terms.decoding(settings.window, settings.step)
     terms.pool_size(*shape)
     check_target(terms, Problem.of(terms, *shape))

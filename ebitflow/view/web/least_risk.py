@@ -27,13 +27,13 @@ class LeastRisk:
 
     async def update(self, delay: float) -> None:
         """Pairs decay while they wait for the link, so its `delay` matters."""
-        source = self._source
-        if not (source.last.terms.target and all(stage.bobs for stage in source.stages)):
+        source, stages = self._source, self._source.report().stages
+        if not (source.chain[-1].target and all(stage.bobs for stage in stages)):
             return
-        shapes = [(stage.bobs[-1].window, stage.bobs[-1].step) for stage in source.stages]
+        shapes = [(stage.bobs[-1].window, stage.bobs[-1].step) for stage in stages]
         if (shapes, delay) != self._asked:
             self._asked = shapes, delay
-            if source.later:
+            if len(stages) > 1:
                 work = partial(_forecast, source, shapes, delay)
             else:
                 work = partial(_least, source.terms, *shapes[0], delay)
@@ -43,7 +43,7 @@ class LeastRisk:
 def _forecast(source: Source, shapes: list[tuple[int, int]], delay: float) -> float | None:
     """Bob has one --window for all the stages with memory, or leaves each its own."""
     chain, (windows, steps) = source.chain, zip(*shapes, strict=True)
-    window = None if list(windows) == [terms.window(None) for terms in chain] else max(windows)
+    window = None if list(windows) == [terms.scheme.window for terms in chain] else max(windows)
     stages = [Stage(terms.scheme.code, terms.target) for terms in chain]
     gates = bool(source.terms.scheme.circuit)
     expected = forecast(stages, source.hardware, window, max(steps), delay, noisy_gates=gates)

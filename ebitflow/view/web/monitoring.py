@@ -66,8 +66,9 @@ class _RoleCollector(Collector):
         info.add_metric([*labels.values()], 1)
         yield info
         yield _gauge("peer_connected", "Whether each peer is connected.", "peer", _peers(role))
-        frames = role.emitter.stream.frames if role.name == SOURCE else role.frames
-        yield _counter("frames", "Frames emitted (source), sent (Alice) or released (Bob).", frames)
+        yield _counter(
+            "frames", "Frames emitted (source), sent (Alice) or released (Bob).", role.frames
+        )
         if role.name == SOURCE:
             yield from _refereed(role)
         elif role.name == BOB:
@@ -76,10 +77,11 @@ class _RoleCollector(Collector):
 
 
 def _refereed(source: Source) -> Iterator[Metric]:
-    summary, meters = summarise(source), source.emitter.meters
+    run = source.report()
+    summary, meters = summarise(run), run.meters
     for name, text in _COUNTS.items():
         yield _counter(name, text, summary[name])
-    if source.later:
+    if run.chained:
         yield from _staged(summary["stages"])
     stalls = CounterMetricFamily(
         "ebitflow_stall_seconds", "Time that emission was held up.", labels=["reason"]

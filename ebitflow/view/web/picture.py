@@ -56,8 +56,8 @@ class Pictures:
     def __init__(self, source: Source) -> None:
         self._raw, self._distilled = Transmission(), Transmission()
         n = source.terms.scheme.code.n
-        source.on_emit.append(lambda now, emission, *_: self._raw.send(emission.errors[:, :n]))
-        source.last.on_score.append(self._release)
+        source.watch_rounds(lambda times, emission: self._raw.send(emission.errors[:, :n]))
+        source.watch_verdicts(self._release, stage=-1)
 
     def read(self) -> dict[str, Any]:
         return {

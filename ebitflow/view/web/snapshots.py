@@ -91,11 +91,12 @@ class Snapshots:
 
     def _draw(self) -> bytes:
         source, steering = self._source, self._steering
-        scheme, pool, bob = source.terms.scheme, source.emitter.pool, steering.glimpse
-        code, summary = scheme.code, summarise(source)
+        run = source.report()
+        scheme, pool, bob = source.terms.scheme, run.pool, steering.glimpse
+        code, summary = scheme.code, summarise(run)
         del summary["history"], summary["waits_ms"]
         for name, buffer in summary["buffers"].items():
-            buffer["level"] = source.emitter.meters[name].level
+            buffer["level"] = run.meters[name].level
             del buffer["trace"]
         snapshot: dict[str, Any] = {
             "version": VERSION,
@@ -118,7 +119,7 @@ class Snapshots:
                 "noise": steering.noise.error_rate,
                 "delay": steering.delay,
                 "target": steering.target,
-                "detecting": source.last.terms.scheme.code.detecting,
+                "detecting": run.last.terms.scheme.code.detecting,
                 "least_risk": self._least.value,
                 "gate_time": source.hardware.gate_time,
                 "hashing_yield": replace(source.hardware, noise=steering.noise).hashing_yield,

@@ -90,7 +90,7 @@ class Run(Network):
         self.scored, self.events = [], []
         self.settings, hardware, terms, self.his_target = _prepared(flags)
         self.source = Source("run", WAIT, terms, hardware)
-        self.source.on_score.append(self._watch)
+        self.source.watch_verdicts(self._watch)
         self.add(self.source)
         for name in ("alice", "bob"):
             self.at(self.latency(), partial(self.start, name))
@@ -168,7 +168,7 @@ class Run(Network):
             return
         settings = self.settings
         decoder = (
-            (None, "") if settings.target or self.source.later else (ViterbiDecoder, "viterbi")
+            (None, "") if settings.target or self.source.chain[1:] else (ViterbiDecoder, "viterbi")
         )
         decoding = Decoding(*decoder, settings.window, settings.step, target=self.his_target)
         resume = None if self.ledger is None else lambda run, terms: self.taken or None

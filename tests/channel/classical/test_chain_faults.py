@@ -18,8 +18,8 @@ class ChainRun(Run):
     def __init__(self, code, *faults):
         super().__init__(f"{FLAGS} code={code}", *faults, consumer=True)
         self.her_fates, self.his = defaultdict(bytearray), defaultdict(list)
-        for number, stage in enumerate(self.source.stages):
-            stage.on_score.append(lambda v, n=number: self.his[n].append(v.fates.copy()))
+        for n in range(len(self.source.chain)):
+            self.source.watch_verdicts(lambda v, n=n: self.his[n].append(v.fates.copy()), n)
 
     def restore(self, stage, start, frames, fates):
         at, known = start * self.source.chain[stage].scheme.code.outputs, self.her_fates[stage]
@@ -31,14 +31,14 @@ class ChainRun(Run):
 @pytest.mark.parametrize("code", ["dejmps+dejmps+double-selection", "forney@0.05+forney@1e-3"])
 def test_a_chain_loses_and_doubles_nothing_whatever_fails(code):
     calm, struck = ChainRun(code).play(), Counter()
-    usual = summarise(calm.source)
+    usual = summarise(calm.source.report())
     assert usual["released_pairs"] > 500
     for seed in range(60):
         random = Random(seed)
         names = ["cut", "stall", "silence", *["alice", "bob"] * (seed % 2)]
         faults = {name: random.choice([0, 1, 1, 2, 4]) for name in names}
         run = ChainRun(code, seed, faults, calm.sent * 5 // 4).play()
-        summary, struck = summarise(run.source), struck + run.struck
+        summary, struck = summarise(run.source.report()), struck + run.struck
         assert summary["complete"], seed
         assert not [event for event in run.events if "protocol error" in str(event)], seed
         assert (summary["digest"], summary["books"]) == (usual["digest"], usual["books"]), seed

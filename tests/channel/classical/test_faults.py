@@ -43,17 +43,17 @@ def disturbed(kind, seed):
 
 
 def check(run, calm):
-    source, summary, frames = run.source, summarise(run.source), run.settings.frames
+    source, summary, frames = run.source, summarise(run.source.report()), run.settings.frames
     starts, corrections, fates = zip(*run.scored, strict=True)
     assert summary["complete"]
     assert [*starts, frames] == [0, *np.cumsum([len(part) for part in corrections])]
     assert not summary["books"]["held"]
     assert not [event for event in run.events if "protocol error" in str(event)]
     if not run.struck["bob"]:
-        assert summary["digest"] == calm.source.emitter.referee.digest
+        assert summary["digest"] == calm.source.report().first.digest
         assert (run.ledger, run.risks) == (calm.ledger, calm.risks)
     # A decoder that starts again may break a tie another way, but it must decode as well.
-    assert abs(summary["bad_pairs"] - calm.source.emitter.referee.tally.bad) <= 4
+    assert abs(summary["bad_pairs"] - calm.source.report().first.counted.tally.bad) <= 4
     if run.ledger is not None:
         paulis = "flips" if run.settings.target else "corrections"
         assert run.ledger[paulis] == np.concatenate(corrections).tobytes()
@@ -79,15 +79,15 @@ def check(run, calm):
     if source.terms.pooled:
         assert (
             run.connections["bob"].role.stages[0].pipeline.releases.pool.level
-            == source.emitter.pool.level
+            == source.report().pool.level
         )
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_frame_is_released_once_whatever_fails(kind):
     calm, struck = undisturbed(kind), Counter()
-    assert calm.source.emitter.referee.tally.bad
-    assert calm.source.last.rebuilds or "rebuilt" not in kind
+    assert calm.source.report().first.counted.tally.bad
+    assert "rebuilt" not in kind or calm.source.report().pool.rebuilds
     assert bool(calm.her_fates.count(Fate.DISCARDED)) == ("target" in kind)
     for seed in range(SCHEDULES[kind]):
         try:

@@ -59,7 +59,7 @@ def calm():
 def assert_caught_and_harmless(run, *catchers):
     run.play()
     assert any(event[0] in catchers and "protocol error" in str(event) for event in run.events)
-    assert run.source.emitter.referee.digest == calm().source.emitter.referee.digest
+    assert run.source.report().first.digest == calm().source.report().first.digest
     assert (run.ledger, run.restored) == (calm().ledger, calm().restored)
     assert run.her_fates == calm().her_fates
 

@@ -214,7 +214,7 @@ async def test_a_party_that_asks_and_never_reads_is_dropped(monkeypatch):
         stage.bob()
         async with await anyio.connect_tcp(*Address.parse(stage.source_at)) as stream:
             await stream.send(encode(Hello(VERSION, "alice", "x")) + encode(Resume(0)))
-            while not source.role.emitter.stream.frames:
+            while not source.role.frames:
                 await source.service.changed()
             await stream.send(encode(Resume(0)) * 3000)
             await source.says("it does not read what it is sent")

@@ -69,9 +69,9 @@ def in_stim(result):
     A recycled catalyst is the very pair of qubits that an earlier frame put out.
     """
     source, frames = result.source, len(result.errors)
-    code, pool = source.terms.scheme.code, source.emitter.pool
+    code, pool = source.terms.scheme.code, source.report().pool
     fresh = np.arange(frames * code.width).reshape(frames, code.width)
-    blocks = fresh.size + np.arange(5 * (pool.refills.frames if pool else 0)).reshape(-1, 5)
+    blocks = fresh.size + np.arange(5 * (pool.blocks if pool else 0)).reshape(-1, 5)
     circuit = stim_export.creation(np.concatenate([fresh.ravel(), blocks.ravel()]))
     circuit += stim.Circuit(on_bobs_half(result.errors[:, : code.n], fresh[:, : code.n]))
     origin = {}

@@ -78,18 +78,18 @@ def test_a_new_pace_waits_for_the_end_of_a_pause():
 
 def test_noise_and_bursts_reach_the_next_frames():
     with rehearsal(frames=0, noise=0) as run:
-        stream, errors = run.source.emitter.stream, []
-        run.source.on_emit.append(lambda now, batch, *_: errors.extend(batch.errors.any(axis=1)))
+        referee, errors = run.source.nodes.referees[0], []
+        run.source.watch_rounds(lambda now, batch, *_: errors.extend(batch.errors.any(axis=1)))
         run.wait(1.01)
         first = run.emitted
         run.do("burst")
         run.wait(10)
         assert any(errors[first : first + BURST_FRAMES])
         assert not any(errors[:first] + errors[first + BURST_FRAMES :])
-        before = stream.flawed
+        before = referee.flawed_pairs
         run.do("set_noise", Noise.depolarizing(0.2))
         run.wait(100)
-        assert (stream.flawed - before) / 3000 == pytest.approx(0.2, abs=0.03)
+        assert (referee.flawed_pairs - before) / 3000 == pytest.approx(0.2, abs=0.03)
 
 
 @pytest.mark.parametrize("flags", [{}, POOLED], ids=str)

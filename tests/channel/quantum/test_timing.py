@@ -8,13 +8,14 @@ import pytest
 from scipy.stats import kstest
 
 from ebitflow.channel.classical.impairments import ImpairedLink
-from ebitflow.channel.quantum.arrivals import Arrivals
 from ebitflow.channel.quantum.hardware import Hardware
+from ebitflow.channel.quantum.schedule import rules
+from ebitflow.channel.quantum.schedule.schedule import Schedule
 from ebitflow.channel.statistics.latency import Histogram
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.framing import encode
-from ebitflow.protocol.wire.messages import Outcomes
+from ebitflow.protocol.wire.messages import Outcomes, Ready
 from ebitflow.protocol.wire.terms import REFILL_CODE, Layout, Link, Terms
 
 NOISE = Noise.depolarizing(0)
@@ -23,9 +24,8 @@ MESSAGE = Outcomes(0, 0, 200, bytes(100))
 
 
 def arrivals(link, times):
-    line = ImpairedLink(
-        [Terms(Layout.of(scheme_of(REFILL_CODE)), NOISE, link=link)], Random(1), 0.0
-    )
+    line = ImpairedLink([Terms(Layout.of(scheme_of(REFILL_CODE)), NOISE, link=link)], Random(1))
+    line._line.used = True  # so that its outages are counted from time 0
     arrived = []
     for time in [*times, inf]:
         while (due := line.deadline) < time:
@@ -35,27 +35,40 @@ def arrivals(link, times):
     return np.array(arrived)
 
 
-def pairs(rate, **hardware):
-    return Arrivals(rate, Hardware(NOISE, seed=1, **hardware), 0.0)
+def paced(rate, **hardware):
+    """A schedule of five-pair frames that has begun, and whose Bob has a window of 0."""
+    terms = Terms(Layout.of(scheme_of(REFILL_CODE)), NOISE)
+    schedule = Schedule([terms], Hardware(NOISE, seed=1, rate=rate, **hardware))
+    schedule.fit(terms, Ready(0, 0, 1))
+    schedule.begin(0.0)
+    schedule.plan(0.0)
+    return schedule
+
+
+def gaps(**hardware):
+    """Between the first 40,960 pairs of a source with a rate of 50."""
+    ((_, rounds),) = paced(50.0, **hardware).start(1e6)
+    return -np.diff(rounds.waits)
 
 
 def test_poisson_gaps_are_exponential():
-    waits = pairs(50.0, poisson=True).take(20_000, 1e6)
-    assert kstest(-np.diff(waits) * 50, "expon").pvalue > 0.01
+    assert kstest(gaps(poisson=True) * 50, "expon").pvalue > 0.01
 
 
 @pytest.mark.parametrize("poisson", [False, True])
 def test_a_long_stall_drops_its_pairs_at_once(poisson):
-    arrivals = pairs(1e9, poisson=poisson)
-    arrivals.when(3)
-    assert arrivals.drop(100.0) == pytest.approx(1e11, rel=1e-4)
-    assert 100.0 <= arrivals.when(1) < 100.000001
+    schedule = paced(1e9, poisson=poisson, drop=True, qubits=5)
+    list(schedule.start(schedule.due))
+    rules.release(schedule.state, 0, frames=1, blocks=0, pooled=0)
+    rules.hear(schedule.state, 0, frames=1, blocks=0, pooled=0, kept=0)
+    schedule.plan(100.0)
+    assert schedule.state.arrivals.overflow == pytest.approx(1e11, rel=1e-4)
+    assert 100.0 <= schedule.due < 100.000001
 
 
 def test_losses_thin_the_arrivals():
-    gaps = -np.diff(pairs(50.0, poisson=True, loss=0.3).take(20_000, 1e6))
-    assert kstest(gaps * 50 * 0.7, "expon").pvalue > 0.01
-    ticks = np.rint(-np.diff(pairs(50.0, loss=0.3).take(20_000, 1e6)) * 50).astype(int)
+    assert kstest(gaps(poisson=True, loss=0.3) * 50 * 0.7, "expon").pvalue > 0.01
+    ticks = np.rint(gaps(loss=0.3) * 50).astype(int)
     assert np.bincount(ticks)[:4] / len(ticks) == pytest.approx([0, 0.7, 0.21, 0.063], abs=0.01)
 
 

@@ -22,7 +22,7 @@ def test_every_row_is_what_the_errors_make_it():
     with rehearsal(delay="250ms", window=6) as run:
         code, noise = run.source.terms.scheme.code, run.source.terms.noise
         views = list(watch(run, 30))
-        bad = run.source.emitter.referee.tally.bad
+        bad = run.source.report().first.counted.tally.bad
     frames = {c["frame"]: c for view in views for c in view["columns"]}
     errors = [frames[t]["error"] for t in range(len(frames))]
     assert all(c["error"] == errors[c["frame"]] for view in views for c in view["columns"])
@@ -58,7 +58,7 @@ def test_every_row_is_what_the_errors_make_it():
 def test_each_pair_has_its_risk_and_is_discarded_if_that_is_over_the_target():
     with rehearsal(code="half-d4", target=1e-2) as run:
         views = list(watch(run, 20))
-        fates = run.source.emitter.referee.fates
+        fates = run.source.report().first.fates
     assert views[-1]["soft"]
     frames = {c["frame"]: c for view in views for c in view["columns"]}.values()
     assert {len(c["correction"]) for c in frames} <= {0, 2}

@@ -47,7 +47,7 @@ def test_the_wrong_pixels_are_the_pairs_with_errors(flags):
     with rehearsal(noise="12%", **flags) as run:
         pictures = Pictures(run.source)
         summary = run.finish()
-        flawed = run.source.emitter.stream.flawed
+        flawed = run.source.report().first.counted.flawed_pairs
     seen = pictures.read()
     for name, sent, wrong in (
         ("raw", summary["noisy_pairs"], flawed),

@@ -1,10 +1,11 @@
-"""The fast path against the roles, on random settings whose times are apt to tie."""
+"""A run by stretches against the roles, on random settings whose times are apt to tie."""
 
 from random import Random
 
 import pytest
 
 from ebitflow import InputError
+from ebitflow.channel.quantum.stretches import Stretches
 from ebitflow.run import simulation
 from ebitflow.settings.flags import SIMULATE, read_settings
 
@@ -26,7 +27,7 @@ def flags_of(seed, chain):
     }
     flags |= {"window": one(None, 0, 3, 8), "step": one(1, 1, 2, 5)}
     flags |= {"delay": one("0s", "1ms", "4ms", "0.9ms", "25ms"), "memory": one("0.3s", "5s", None)}
-    paced, free = flags["rate"] > 0, not chain
+    paced = flags["rate"] > 0
     for chance, more in (
         (0.4 * paced, {"arrivals": "poisson"}),
         (0.3 * paced, {"overflow": "drop"}),
@@ -39,16 +40,16 @@ def flags_of(seed, chain):
         (0.15, {"batch": one(1, 3, 16)}),
         (0.15, {"decoder": one("viterbi", "posterior", "plain", "table")}),
         (0.3, {"gate_time": one("10us", "50us", "200us"), "readout_time": one("0s", "0.1ms")}),
-        (free * (0.4 if paced else 1), {"qubits": one(12, 20, 45, 80, 150)}),
-        (free * 0.15, {"in_flight": one(0, 2, 40)}),
-        (free * 0.3, {"jitter": one("2ms", "10ms")}),
-        (free * 0.3, {"loss": 0.1}),
-        (free * 0.35, {"bandwidth": one(4e3, 64e3, 1e6), "envelope": one(None, None, 0, 20)}),
-        (free * 0.2, {"outage": "3ms", "outage_every": one("10ms", "50ms")}),
-        (free * 0.3, {"decoder_time": one("0.5ms", "3ms", "0.4ms/frame", "1ms+0.2ms/frame")}),
+        (0.4 if paced else 1, {"qubits": one(12, 20, 45, 80, 150)}),
+        (0.15, {"in_flight": one(0, 2, 40)}),
+        (0.3, {"jitter": one("2ms", "10ms")}),
+        (0.3, {"loss": 0.1}),
+        (0.35, {"bandwidth": one(4e3, 64e3, 1e6), "envelope": one(None, None, 0, 20)}),
+        (0.2, {"outage": "3ms", "outage_every": one("10ms", "50ms")}),
+        (0.3, {"decoder_time": one("0.5ms", "3ms", "0.4ms/frame", "1ms+0.2ms/frame")}),
     ):
         flags |= more if random.random() < chance else {}
-    return flags | ({"rate": 2000} if chain and not paced else {})
+    return flags
 
 
 def assert_same(fast, slow, key=""):
@@ -68,21 +69,21 @@ def assert_same(fast, slow, key=""):
 
 def compare(flags, monkeypatch):
     """Returns whether the settings make a run."""
-    settings, calls, fast_path = read_settings(flags, SIMULATE), [], simulation.run_stretches
+    settings, calls, by_stretches = read_settings(flags, SIMULATE), [], Stretches.run
     try:
         slow = simulation.run_simulation(settings, by_events=True)
     except InputError:
         return False
     with monkeypatch.context() as patch:
-        patch.setattr(simulation, "run_stretches", lambda *a: calls.append(fast_path(*a)))
+        patch.setattr(Stretches, "run", lambda *a: calls.append(by_stretches(*a)))
         fast = simulation.run_simulation(settings)
     assert calls
     assert_same(fast, slow)
     return True
 
 
-@pytest.mark.parametrize(("chain", "seeds"), [(False, range(160)), (True, range(30))])
-def test_the_fast_path_gives_what_the_roles_do(chain, seeds, monkeypatch):
+@pytest.mark.parametrize(("chain", "seeds"), [(False, range(110)), (True, range(60))])
+def test_stretches_give_what_the_roles_do(chain, seeds, monkeypatch):
     ran = 0
     for seed in seeds:
         try:

@@ -1,0 +1,206 @@
+"""One stage on the source's connections: outcomes on their way out, and Bob's releases."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from math import inf
+from typing import NamedTuple
+
+from ebitflow.channel.quantum.archive import Archive
+from ebitflow.channel.quantum.decision import Decision, read_release
+from ebitflow.channel.quantum.nodes import Nodes
+from ebitflow.channel.quantum.schedule import rules
+from ebitflow.channel.quantum.schedule.schedule import Rounds
+from ebitflow.channel.quantum.stage import Ran
+from ebitflow.channel.statistics.latency import Timing
+from ebitflow.protocol.errors import ProtocolError
+from ebitflow.protocol.frames import pack
+from ebitflow.protocol.timing import frames_out
+from ebitflow.protocol.wire import messages as m
+from ebitflow.protocol.wire.messages import ALICE, BOB
+from ebitflow.protocol.wire.terms import MAX_POOL, MAX_WINDOW, Fate, Terms
+
+_WARM_UP = 1024
+"""Old frames that a restarted decoder is given, at least, to find its way."""
+_SCORED_EVERY = 32
+"""Releases between two words to a Bob who is not waiting for any."""
+_LONGEST_NAME = 200
+
+
+class _Unheard(NamedTuple):
+    """A release that Alice has yet to hear of. Its times are those of `Timing`."""
+
+    decision: Decision
+    pooled: int
+    released: float
+    prompted: float
+    decoding: float
+
+
+class Exchange:
+    """A release is final once it has been checked here. Its pairs go when Alice knows of it too."""
+
+    def __init__(self, terms: Terms, nodes: Nodes) -> None:
+        self.terms = terms
+        self.bobs: list[m.Ready] = []
+        """Bob's settings: more than one if he came back with others."""
+        self.archive = Archive()
+        self.listening: set[str] = set()
+        self.supplied = self.rebuilds = 0
+        """Clean catalysts from outside, and the times that Bob has doubted his pool."""
+        self._nodes, self._schedule, self._number = nodes, nodes.schedule, terms.stage
+        self._state = nodes.schedule.stages[terms.stage]
+        self._accepted = self._doubted = 0
+        self._running: deque[tuple[float, Ran]] = deque()
+        """Rounds whose gates and measurements are not yet over, and when they will be."""
+        self._unheard: deque[_Unheard] = deque()
+
+    @property
+    def position(self) -> m.Position:
+        past = self.archive
+        return m.Position(self.terms, past.batch, past.frame, self._accepted, self._state.taken)
+
+    @property
+    def scored(self) -> m.Scored:
+        return m.Scored(self._accepted, self._heard, self._number)
+
+    @property
+    def read(self) -> float:
+        """When the next outcomes will have been measured."""
+        return self._running[0][0] if self._running else inf
+
+    def ready(self, bob: m.Ready, begun: bool, now: float) -> None:
+        """Bob has set up his decoder: make room for his window and his pool."""
+        if not (
+            0 <= bob.window <= MAX_WINDOW
+            and 0 < bob.step <= MAX_WINDOW
+            and 0 <= bob.pool <= MAX_POOL
+        ):
+            raise ProtocolError("its window, step or pool is out of range")
+        if len(bob.decoder) > _LONGEST_NAME or not bob.decoder.isprintable():
+            raise ProtocolError("the name of its decoder is not a short line of text")
+        if (terms := self.terms.with_target(bob.target)) != self.terms:
+            if begun:
+                raise ProtocolError("its --target is not the one that the run began with")
+            self.terms = terms
+        pool = self._nodes.stages[self._number].pool
+        if pool and terms.clean_pool and not self.bobs:
+            self.supplied = bob.pool
+            pool.supply(bob.pool, now)
+            self._schedule.supply(bob.pool)
+        shapes = {(b.window, b.step, b.decoder) for b in (*self.bobs[-1:], bob)}
+        self.bobs = [*(self.bobs[:1] if len(shapes) > 1 else self.bobs[:-1]), bob]
+        self._schedule.fit(terms, bob)
+
+    def start(self, rounds: Rounds, now: float, clock: Callable[[], float] | None) -> None:
+        """Have the device run rounds. `clock` is the driver's, in real time."""
+        stage = self._nodes.stages[self._number]
+        ran = stage.run(rounds, now)
+        self._nodes.count_rounds(self._number, ran)
+        if clock and not rounds.refill:
+            stage.restamp(ran.start, clock())
+        seconds = self._schedule.state.pool.block_time if rounds.refill else self._state.round_time
+        self._running.append((now + seconds, ran))
+
+    def measured(self, now: float) -> Iterator[tuple[str, m.Outcomes]]:
+        """Each party's outcomes of the rounds that are over."""
+        while self._running and self._running[0][0] <= now:
+            alice, bob = self._outcomes(self._running.popleft()[1])
+            self.archive.add(alice, bob)
+            yield from (to for to in ((ALICE, alice), (BOB, bob)) if to[0] in self.listening)
+
+    def accept(self, release: m.Release, now: float) -> bool:
+        """Returns whether Bob should be told. A faulty release changes nothing."""
+        self._check(release)
+        decision = read_release(release, self.terms, self._state.total)
+        stage, pooled = self._nodes.stages[self._number], decision.pooled if release.pool else 0
+        prompted = stage.emitted_at(release.seen - 1) if release.count else 0.0
+        rules.release(
+            self._schedule.state, self._number, release.count, len(decision.blocks), pooled
+        )
+        if pool := release.pool:
+            self._schedule.state.pool.wanted = pool.wanted
+            self.rebuilds += pool.doubted > self._doubted
+            self._doubted = pool.doubted
+        self._unheard.append(_Unheard(decision, pooled, now, prompted, release.decoding))
+        self.archive.releases.append(release)
+        # Only a release shows that a restarted Bob has had the old batches from Alice, too.
+        bob = self.bobs[-1]
+        self.archive.forget(self._state.taken - max(_WARM_UP, 4 * bob.window), self._heard)
+        self._accepted += 1
+        if not self.terms.two_way:
+            self.hear(self._accepted, now)
+        return self.terms.two_way or bob.consumer or not self._accepted % _SCORED_EVERY
+
+    def hear(self, releases: int, now: float) -> None:
+        """Alice knows of that many releases, or of all if there are fewer."""
+        nodes, number = self._nodes, self._number
+        while self._unheard and self._heard < releases:
+            decision, pooled, released, prompted, decoding = self._unheard.popleft()
+            timing = Timing.at(released=released, prompted=prompted, decoding=decoding, heard=now)
+            settled = nodes.stages[number].settle(decision, timing)
+            if kept := settled.kept:
+                nodes.stages[number + 1].receive(kept, now)
+            frames, blocks = len(decision.fates), len(decision.blocks)
+            survivors = len(kept.tags) if kept else 0
+            rules.hear(self._schedule.state, number, frames, blocks, pooled, survivors)
+            nodes.count_fates(number, settled)
+
+    def hear_all(self, now: float) -> None:
+        """The run is over, and what Bob has released counts whether or not Alice was there."""
+        self.hear(self._accepted, now)
+
+    def credit(self, taken: int) -> None:
+        """Bob's consumer has dealt with that many frames."""
+        self._state.credited = max(self._state.credited, min(taken, self._state.released))
+
+    @property
+    def _heard(self) -> int:
+        return self._accepted - len(self._unheard)
+
+    def _outcomes(self, ran: Ran) -> tuple[m.Outcomes, m.Outcomes]:
+        emission, rounds = ran.measured.emission, ran.rounds
+        erased = pack(emission.erased) if emission and emission.erased is not None else b""
+        priors = b"" if ran.priors is None else ran.priors.astype("<f4").tobytes()
+
+        def message(bits: bytes, priors: bytes) -> m.Outcomes:
+            return m.Outcomes(
+                batch=self.archive.batches,
+                start=ran.start,
+                count=len(rounds.began),
+                bits=bits,
+                total=rounds.total,
+                erased=erased,
+                refill=rounds.refill,
+                stage=self._number,
+                priors=priors,
+            )
+
+        hers, his = ran.measured.bits()
+        return message(hers, b""), message(his, priors)
+
+    def _check(self, release: m.Release) -> None:
+        state, stop, seen = self._state, release.start + release.count, release.seen
+        if release.number != self._accepted or BOB not in self.listening:
+            raise ProtocolError(f"release {release.number} came in place of {self._accepted}")
+        if self.terms.pooled != (release.pool is not None):
+            raise ProtocolError("a release reports on the pool exactly when catalysts are recycled")
+        if release.pool:
+            self._check_pool(release.pool)
+        if release.start != state.released or release.count < 0:
+            raise ProtocolError(f"frame {release.start} was released in place of {state.released}")
+        if not 0 <= seen <= self.archive.frames:
+            raise ProtocolError(f"it claims to have seen {seen} of {self.archive.frames} frames")
+        if release.count and stop > frames_out(seen, state.total, self.terms.held_back):
+            raise ProtocolError(
+                f"frame {stop - 1} was released before it left the decoding circuit"
+            )
+
+    def _check_pool(self, told: m.Pool) -> None:
+        pool, kept = self._schedule.state.pool, told.kept
+        if not (
+            told.blocks == pool.decided + len(kept) <= pool.refilled
+            and kept.count(Fate.RECYCLED) + kept.count(Fate.WITHHELD) == len(kept)
+            and pool.wanted <= told.wanted <= told.blocks + MAX_POOL
+            and pool.level <= MAX_POOL
+        ):
+            raise ProtocolError("its account of the catalyst pool does not add up")

@@ -1,0 +1,88 @@
+"""The quantum side of a run: the schedule, the device, and those who keep count."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ebitflow.channel.quantum.books import Books
+from ebitflow.channel.quantum.decision import Decision
+from ebitflow.channel.quantum.device import Device
+from ebitflow.channel.quantum.hardware import Hardware
+from ebitflow.channel.quantum.noise.noisy_stream import Emission, Stream
+from ebitflow.channel.quantum.outside_device import Controls, OutsideDevice
+from ebitflow.channel.quantum.referee import Referee, Verdict
+from ebitflow.channel.quantum.schedule.schedule import Rounds, Schedule
+from ebitflow.channel.quantum.simulator import SimulatedCircuit, Simulator
+from ebitflow.channel.quantum.stage import Ran, Settled, Stage
+from ebitflow.channel.statistics.latency import Timing
+from ebitflow.protocol.frames import Seconds
+from ebitflow.protocol.wire.terms import Terms
+
+OnEmit = Callable[[Seconds, Emission], object]
+"""Told when each of some frames was emitted, and the truth about them."""
+OnScore = Callable[[Verdict], object]
+
+
+class Nodes:
+    """Each list has an entry for each stage. With the user's `controls` there are no referees."""
+
+    def __init__(
+        self, chain: Sequence[Terms], hardware: Hardware, controls: Controls | None = None
+    ) -> None:
+        self.schedule = Schedule(chain, hardware)
+        self.device: Device = (
+            Simulator(hardware) if controls is None else OutsideDevice(controls, hardware)
+        )
+        self.stages = [Stage(terms, hardware, self.device) for terms in chain]
+        self.books = [Books(t.scheme, hardware.local.round_time(t.scheme)) for t in chain]
+        self.referees = [Referee(terms.scheme) for terms in chain] if controls is None else []
+        self.on_emit: list[list[OnEmit]] = [[] for _ in chain]
+        self.on_score: list[list[OnScore]] = [[] for _ in chain]
+
+    def stream(self, number: int) -> Stream | None:
+        """The simulator's true errors for that stage, if the simulator is the device."""
+        circuit = self.stages[number].circuit
+        return circuit.stream if isinstance(circuit, SimulatedCircuit) else None
+
+    def count_rounds(self, number: int, ran: Ran) -> None:
+        """Enter rounds of that stage in its books, and show them to whoever watches."""
+        if ran.rounds.refill or not len(ran.rounds.began):
+            return
+        self.books[number].enter(ran)
+        if emission := ran.measured.emission:
+            self.referees[number].watch(emission)
+            for watcher in self.on_emit[number]:
+                watcher(ran.rounds.began, emission)
+
+    def count_fates(self, number: int, settled: Settled) -> None:
+        """The same, for frames that have met their fates."""
+        self.books[number].settle(settled)
+        if settled.truth:
+            verdict = self.referees[number].score(settled.decision, settled.truth)
+            for watcher in self.on_score[number]:
+                watcher(verdict)
+
+
+def warm_up(chain: Sequence[Terms], hardware: Hardware) -> None:
+    """Load every kernel that the source will need, by taking a frame through nodes of its own."""
+    nodes = Nodes(chain, hardware)
+    nodes.schedule.warm_up()
+    timing = Timing.at(released=0.0, prompted=0.0, decoding=0.0, heard=0.0)
+    for number, (terms, stage) in enumerate(zip(chain, nodes.stages, strict=True)):
+        code, frames = terms.scheme.code, 0 if terms.stage else 1
+        if stage.pool:
+            stage.pool.supply(code.catalysts, 0.0)
+        times, waits = np.zeros(frames), np.zeros(frames * code.n)
+        ran = stage.run(Rounds(began=times, idle=times, waits=waits, total=-1), 0.0)
+        ran.measured.bits()
+        nodes.count_rounds(number, ran)
+        fates = np.frombuffer(bytes(frames * code.outputs), np.uint8).reshape(-1, code.outputs)
+        decision = Decision(
+            start=0,
+            corrections=np.zeros((frames, code.n), np.uint8),
+            flips=None,
+            fates=fates,
+            risks=np.zeros((*fates.shape, 3), np.float32),
+            total_risks=np.zeros(fates.shape),
+        )
+        nodes.count_fates(number, stage.settle(decision, timing))

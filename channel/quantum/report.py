@@ -1,0 +1,129 @@
+"""Where a run stands: all that anything outside this folder may know of the source."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ebitflow.channel.quantum.hardware import Hardware
+from ebitflow.channel.quantum.schedule.schedule import Stalls
+from ebitflow.channel.statistics.expectation import Expectation
+from ebitflow.channel.statistics.latency import Latency
+from ebitflow.channel.statistics.tally import Tally
+from ebitflow.protocol.noise import Noise
+from ebitflow.protocol.occupancy import Meter
+from ebitflow.protocol.wire.messages import Ready
+from ebitflow.protocol.wire.terms import Fate, Terms
+
+
+@dataclass(frozen=True)
+class Counted:
+    """What a referee has found: the bad pairs and their `causes`, and the errors that came in."""
+
+    tally: Tally
+    causes: Mapping[str, int]
+    flawed_pairs: int
+    flawed_catalysts: int
+
+
+@dataclass(frozen=True)
+class PoolReport:
+    """The catalyst pool.
+
+    Attributes:
+        level: The pairs in it.
+        supplied: Clean ones that came from outside.
+        wanted, blocks, decided: Refill blocks that were asked for, run, and kept or thrown away.
+        rebuilds: The times that Bob doubted it.
+    """
+
+    level: int
+    supplied: int
+    wanted: int
+    blocks: int
+    decided: int
+    rebuilds: int
+
+
+@dataclass(frozen=True)
+class StageReport:
+    """One stage.
+
+    Attributes:
+        bobs: Bob's settings: none before he is ready, and two if he came back with others.
+        total: The length of its stream, or -1 while that is unknown.
+        emitted, released, settled: Frames. Those that are settled have met their `fates`.
+        waiting, unused: Pairs from the stage before that are in no frame yet, or never will be.
+        mean_prior: Bob's, of those that are in frames.
+        detections: Checks on which the parties' outcomes disagreed.
+        least_risk: Of the pairs that were discarded, if none was released.
+        loosest_target: The highest that a presenter has set.
+        counted: None if there is no referee.
+    """
+
+    terms: Terms
+    bobs: tuple[Ready, ...]
+    total: int
+    emitted: int
+    released: int
+    settled: int
+    fates: Mapping[Fate, int]
+    waiting: int
+    unused: int
+    mean_prior: Noise
+    detections: int
+    expectation: Expectation
+    least_risk: float
+    loosest_target: float
+    latency: Latency
+    digest: str
+    counted: Counted | None
+
+    @property
+    def pairs_out(self) -> int:
+        """The pairs that it has released, to the user or to the next stage."""
+        return self.fates[Fate.RELEASED]
+
+
+@dataclass(frozen=True)
+class Report:
+    """Read it at once: its meters and statistics are the source's own, and go on changing.
+
+    Attributes:
+        seconds: From the start of the stream to its latest release.
+        live: Whether the run is in real time.
+        stopped, complete, steered: Whether it was cut short, has ended, and was steered.
+        disturbed: Whether there has been noise other than the hardware's own.
+        remarks: On the settings, for the summary's warnings.
+        overflow, lost: Noisy pairs that found no room, and those that were heralded as lost.
+    """
+
+    hardware: Hardware
+    stages: tuple[StageReport, ...]
+    pool: PoolReport | None
+    seconds: float
+    live: bool
+    stopped: bool
+    complete: bool
+    steered: bool
+    disturbed: bool
+    remarks: tuple[str, ...]
+    overflow: int
+    lost: int
+    stalls: Mapping[str, Stalls]
+    meters: Mapping[str, Meter]
+
+    @property
+    def first(self) -> StageReport:
+        return self.stages[0]
+
+    @property
+    def last(self) -> StageReport:
+        return self.stages[-1]
+
+    @property
+    def chain(self) -> list[Terms]:
+        return [stage.terms for stage in self.stages]
+
+    @property
+    def chained(self) -> bool:
+        """Whether there is more than one stage."""
+        return len(self.stages) > 1

@@ -1,0 +1,199 @@
+"""The schedule with `parties` playing Alice and Bob, a stretch of frames at a time."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from random import Random
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ebitflow.channel.quantum.schedule import parties
+from ebitflow.channel.quantum.schedule.parties import Decoding, Parties, Queues, ReleaseLog
+from ebitflow.channel.quantum.schedule.schedule import (
+    Rounds,
+    Schedule,
+    compiled_view,
+)
+from ebitflow.channel.quantum.schedule.state import NO_LIMIT
+from ebitflow.channel.statistics.latency import Timing
+from ebitflow.protocol.frames import Seconds
+from ebitflow.protocol.link import Line
+from ebitflow.protocol.occupancy import Meter
+from ebitflow.protocol.timing import FIRST_CALL
+from ebitflow.protocol.wire.messages import Ready
+from ebitflow.protocol.wire.terms import Link, Terms
+
+
+class DecoderTime(NamedTuple):
+    """The seconds that Bob's decoder takes for each call, and for each frame."""
+
+    fixed: float
+    per_frame: float
+
+
+class _Saved(NamedTuple):
+    """The state at the start of a stretch. The rings need no copy: a stretch only adds to them."""
+
+    state: bytes
+    parties: bytes
+    ahead: Seconds
+    randoms: list[Any]
+
+
+class Ahead:
+    """It takes over a schedule that has just begun.
+
+    `randoms` are those of the link to Bob and of the link to Alice. Until `tell_kept` says more,
+    Bob is taken to keep no pair for a later stage.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        stages: Sequence[tuple[Terms, Ready]],
+        decoder_time: DecoderTime,
+        randoms: tuple[Random, Random],
+        plugged_in: bool,
+    ) -> None:
+        self._schedule, link = schedule, stages[0][0].link
+        self._parties = p = Parties(
+            impaired=link != Link(),
+            fixed_seconds=decoder_time.fixed,
+            frame_seconds=decoder_time.per_frame,
+            plugged_in=plugged_in,
+        )
+        for direction in p.directions:
+            direction.line = Line(**asdict(link))
+        for number, (terms, bob) in enumerate(stages):
+            p.stages[number] = _decoding(terms, bob, modelled=any(decoder_time))
+        self._compiled = compiled_view(p)
+        self._queues = Queues(
+            batches=np.zeros((len(stages), 1), parties.BATCH),
+            releases=np.zeros((len(stages), 1), parties.RELEASE),
+            messages=np.zeros((2, 1), parties.MESSAGE),
+            commits=np.zeros(1, np.int64),
+            to_bob=_carried_on(randoms[0]),
+            to_alice=_carried_on(randoms[1]),
+        )
+        self._log = ReleaseLog(np.zeros((4, len(stages), 0)), np.zeros((len(stages), 0), np.uint8))
+        self._told = [0 for _ in stages]
+        """The rows of `kept` that have been filled in."""
+        self._randoms = [schedule.draws.random] if schedule.state.arrivals.poisson else []
+        if link.jitter or link.loss:
+            self._randoms += [self._queues.to_bob, self._queues.to_alice]
+        self._saved = self._save()
+
+    @property
+    def meters(self) -> dict[str, Meter]:
+        """What Bob's own meters would show."""
+        p = self._parties
+        return {"link": p.link_meter, "decoder": p.decoder_meter, "window": p.window_meter}
+
+    def run(self, frames: int) -> None:
+        """Run the next stretch: until a stage has emitted that many more frames."""
+        self._make_room(frames)
+        for number, rows in enumerate(self._told):
+            self._log.kept[number, :rows], self._told[number] = 0, 0
+        self._saved = self._save()
+        self._run(frames)
+
+    def run_again(self, frames: int, exactly: bool = False) -> None:
+        """Go back, and run the same stretch with the answers that have been told since.
+
+        With `exactly`, the first stage emits no more than `frames` even if it now could.
+        """
+        state, known = self._schedule.state, self._parties.commits_known
+        self._restore(self._saved)
+        self._parties.commits_known = known
+        state.allowed = state.stages[0].emitted + frames if exactly else NO_LIMIT
+        self._run(frames)
+        state.allowed = NO_LIMIT
+
+    def rounds(self, number: int) -> Rounds:
+        """That stage's, in this stretch."""
+        return self._schedule.logged(number, paced=self._schedule.state.arrivals.rate > 0)
+
+    def timing(self, number: int) -> Timing:
+        """Of that stage's frames that Alice has heard of in this stretch."""
+        rows = self._schedule.stages[number].heard - self._parties.stages[number].first_row
+        return Timing(*self._log.times[:, number, :rows].copy())
+
+    def tell_kept(self, number: int, kept: NDArray[np.integer]) -> bool:
+        """How many pairs Bob keeps of each of those frames. Returns whether that is news."""
+        told, rows = self._log.kept[number], len(kept)
+        news = not np.array_equal(told[:rows], kept)
+        told[:rows], told[rows : self._told[number]], self._told[number] = kept, 0, rows
+        return news
+
+    def tell_commits(self, commits: Sequence[int]) -> None:
+        """How many frames a plug-in had committed, after each of the next that it was fed."""
+        p, ring = self._parties, self._queues.commits
+        ring.put(p.commits_known + 1 + np.arange(len(commits)), commits, mode="wrap")
+        p.commits_known += len(commits)
+
+    def _run(self, frames: int) -> None:
+        s = self._schedule
+        parties.run_ahead(
+            s.compiled, self._compiled, s.draws, self._queues, s.log, self._log, frames
+        )
+
+    def _make_room(self, frames: int) -> None:
+        """Every batch, release and message has a frame, but for a stage's closing ones."""
+        stages, queues = self._schedule.stages, self._queues
+        most = max(s.emitted - s.heard + frames + min(s.batch, s.needs + s.slack) for s in stages)
+        length = 1 << (most + 2).bit_length()
+        if (times := length // len(queues.commits)) > 1:
+            # A ring that is repeated has every entry in the place that it must now have.
+            messages = (length << (len(stages) - 1).bit_length()) // queues.messages.shape[1]
+            self._queues = queues._replace(
+                batches=np.tile(queues.batches, times),
+                releases=np.tile(queues.releases, times),
+                messages=np.tile(queues.messages, messages),
+                commits=np.tile(queues.commits, times),
+            )
+            kept = np.zeros((len(stages), length), np.uint8)
+            self._log = ReleaseLog(np.empty((4, *kept.shape)), kept)
+
+    def _save(self) -> _Saved:
+        state, arrivals = self._schedule.state, self._schedule.state.arrivals
+        ahead = self._schedule.draws.ahead[arrivals.first : arrivals.stop].copy()
+        randoms = [random.bit_generator.state for random in self._randoms]
+        return _Saved(bytes(state), bytes(self._parties), ahead, randoms)
+
+    def _restore(self, saved: _Saved) -> None:
+        state, arrivals = self._schedule.state, self._schedule.state.arrivals
+        memoryview(state).cast("B")[:] = saved.state
+        memoryview(self._parties).cast("B")[:] = saved.parties
+        self._schedule.draws.ahead[arrivals.first : arrivals.stop] = saved.ahead
+        for random, its_state in zip(self._randoms, saved.randoms, strict=True):
+            random.bit_generator.state = its_state
+
+
+def _decoding(terms: Terms, bob: Ready, modelled: bool) -> Decoding:
+    scheme = terms.scheme
+    return Decoding(
+        window=bob.window,
+        step=bob.step,
+        lead=scheme.lead,
+        lag=scheme.lag,
+        held_back=terms.held_back,
+        two_way=terms.two_way,
+        most_released=terms.most_released,
+        outcome_bits=terms.outcome_bits(scheme.code),
+        fate_bits=terms.fate_bits * scheme.code.outputs,
+        erasures=terms.erasures,
+        due=float("inf"),
+        most=terms.batch if modelled else FIRST_CALL,
+    )
+
+
+def _carried_on(random: Random) -> np.random.Generator:
+    """numpy's Mersenne Twister gives the same numbers as Python's."""
+    *key, position = random.getstate()[1]
+    twister = np.random.MT19937()
+    twister.state = {
+        "bit_generator": "MT19937",
+        "state": {"key": np.array(key, np.uint32), "pos": position},
+    }
+    return np.random.Generator(twister)

@@ -1,0 +1,82 @@
+"""When noisy pairs arrive: evenly spaced, or as a Poisson process."""
+
+import numpy as np
+
+from ebitflow.channel.quantum.noise.draws import lost_before
+from ebitflow.channel.quantum.schedule.state import Arrivals, Draws
+from ebitflow.protocol.compiled import counting, subroutine
+from ebitflow.protocol.frames import Seconds
+from ebitflow.protocol.times import ROUNDING
+
+CHUNK = 4096
+"""Arrivals that are drawn at a time, at least."""
+
+
+@subroutine
+def when(a: Arrivals, draws: Draws, pairs: int) -> float:
+    """The time by which that many more pairs will have come."""
+    if a.stop - a.first < pairs:
+        _draw(a, draws, pairs)
+    gaps: float = draws.ahead[a.first + pairs - 1]
+    return a.origin + gaps / a.rate
+
+
+@subroutine
+def arrived(a: Arrivals, draws: Draws, now: float, most: int) -> int:
+    """How many of the next pairs have come by `now`, up to `most`."""
+    when(a, draws, most)
+    gaps, count = (now * (1 + ROUNDING) - a.origin) * a.rate, 0
+    while count < most and draws.ahead[a.first + count] <= gaps:
+        count += 1
+    return count
+
+
+@subroutine
+def take(a: Arrivals, draws: Draws, pairs: int, now: float, waits: Seconds) -> float:
+    """Take the next pairs into frames. Fills in their `waits`, if paced, and returns their sum."""
+    for pair in range(pairs if a.loss else 0):
+        a.lost += lost_before(a.loss_key, a.taken + pair, a.loss)
+    a.taken, waited = a.taken + pairs, 0.0
+    for pair in range(pairs if a.rate else 0):
+        waits[pair] = ((now - a.origin) * a.rate - draws.ahead[a.first]) / a.rate
+        a.first, waited = a.first + 1, waited + waits[pair]
+    return waited
+
+
+@subroutine
+def resume(a: Arrivals, draws: Draws, now: float) -> None:
+    """There was no room until `now`: lose the pairs that came, or put off every arrival."""
+    if not a.drop:
+        a.origin += now - when(a, draws, 1)
+        return
+    gaps = ((now if a.poisson else now * (1 - ROUNDING)) - a.origin) * a.rate
+    while a.first < a.stop and draws.ahead[a.first] < gaps:
+        a.overflow += 1 + lost_before(a.loss_key, a.taken, a.loss)
+        a.first, a.taken = a.first + 1, a.taken + 1
+    beyond = gaps - a.last  # these are counted with no draw for each, however long the stall
+    if beyond > 0:
+        a.overflow += _poisson(draws.random, beyond) if a.poisson else int(beyond)
+        a.last += beyond if a.poisson else float(int(beyond))
+
+
+@subroutine
+def _draw(a: Arrivals, draws: Draws, pairs: int) -> None:
+    left, ahead, gaps = a.stop - a.first, draws.ahead, 0.0
+    for place in range(left):
+        ahead[place] = ahead[a.first + place]
+    a.first, a.stop = 0, left + max(pairs, CHUNK)
+    for place in range(left, a.stop):
+        tries = 1.0 + lost_before(a.loss_key, a.taken + place, a.loss)
+        gaps += _gamma(draws.random, tries) if a.poisson else tries
+        ahead[place] = a.last + gaps
+    a.last += gaps
+
+
+@counting
+def _gamma(random: np.random.Generator, shape: float) -> float:
+    return random.standard_gamma(shape)
+
+
+@counting
+def _poisson(random: np.random.Generator, mean: float) -> int:
+    return random.poisson(mean)

@@ -1,0 +1,388 @@
+"""Alice, Bob and the link between them, as far as time goes, so that the schedule can run ahead.
+
+The loop here meets events in the order that the roles would on a virtual clock, and follows the
+same rules of the link and the decoder. It needs two answers from outside: how many pairs Bob keeps
+of each frame that goes on to another stage, and when a plug-in decoder commits each frame.
+"""
+
+from math import inf
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ebitflow.channel.quantum.schedule import rules
+from ebitflow.channel.quantum.schedule.envelopes import fates_envelope, outcomes_envelope
+from ebitflow.channel.quantum.schedule.state import NOT_STALLED, Draws, RoundLog, State
+from ebitflow.protocol.codes.chain import MAX_STAGES
+from ebitflow.protocol.compiled import also_compiled, kernel, subroutine
+from ebitflow.protocol.frames import Seconds
+from ebitflow.protocol.link import Line, after_uptime, enqueue, next_up, transmit
+from ebitflow.protocol.occupancy import Meter, set_level
+from ebitflow.protocol.records import Record, record
+from ebitflow.protocol.times import later
+from ebitflow.protocol.timing import call_ends, call_has_room, frames_due, frames_out
+
+also_compiled(after_uptime, enqueue, next_up, transmit)
+also_compiled(call_ends, call_has_room, frames_due, frames_out)
+
+TO_BOB, TO_ALICE = 0, 1
+BATCH = np.dtype([("stop", "i8"), ("total", "i8"), ("began", "f8"), ("heard", "f8")])
+"""Frames emitted together: their end, the stream's, their start, and when Bob has Alice's bits."""
+RELEASE = np.dtype([("stop", "i8"), ("time", "f8"), ("prompted", "f8"), ("decoding", "f8")])
+"""Frames released together. The times are those of `latency.Timing`."""
+MESSAGE = np.dtype([("stage", "i8"), ("arrival", "f8")])
+
+
+@record
+class Decoding(Record):
+    """Bob's side of one stage."""
+
+    window: int
+    step: int
+    lead: int
+    lag: int
+    held_back: int
+    two_way: bool
+    most_released: int
+    """Frames in one release."""
+    outcome_bits: int
+    fate_bits: int
+    """Those two are for a frame, on the link."""
+    erasures: bool
+
+    batches: int
+    sent: int
+    paired: int
+    fed: int
+    answered: int
+    """Batches that have been emitted, measured, heard by Bob, given to his decoder, and decoded."""
+    releases: int
+    releases_heard: int
+    frames_sent: int
+    frames_paired: int
+    frames_fed: int
+    frames_answered: int
+    first_row: int
+    """The frame in the first row of the `ReleaseLog`."""
+
+    due: float
+    busy: bool
+    call: int
+    most: int
+    """The frames in the decoder's latest call, and the most that it is given in one."""
+
+
+@record
+class Direction(Record):
+    """One direction of the link, and how many messages have been sent and have arrived."""
+
+    line: Line
+    sent: int
+    arrived: int
+
+
+@record
+class Parties(Record):
+    """All of the run that is not at the two nodes' qubits."""
+
+    impaired: bool
+    fixed_seconds: float
+    frame_seconds: float
+    plugged_in: bool
+    """Whether the first stage's decoder may commit frames before they are due."""
+    commits_known: int
+    """The frames fed to it, up to which `Queues.commits` has its answers."""
+    stages: Annotated[list[Decoding], MAX_STAGES]
+    directions: Annotated[list[Direction], 2]
+    link_meter: Meter
+    decoder_meter: Meter
+    window_meter: Meter
+
+
+class Queues(NamedTuple):
+    """Rings, whose length is a power of two. The first two have a row for each stage.
+
+    `messages` has one for each direction. `commits` has the frames that a plug-in had committed
+    once it had been fed each number of them.
+    """
+
+    batches: NDArray[Any]
+    releases: NDArray[Any]
+    messages: NDArray[Any]
+    commits: NDArray[np.int64]
+    to_bob: np.random.Generator
+    to_alice: np.random.Generator
+
+
+class ReleaseLog(NamedTuple):
+    """The latest frames of which Alice has heard, as `(stages, frames)`.
+
+    `times` has a layer for each field of `latency.Timing`. `kept` is read, and not written: it has
+    the pairs of each frame that go on to the next stage.
+    """
+
+    times: Seconds
+    kept: NDArray[np.uint8]
+
+
+@kernel
+def run_ahead(
+    s: State,
+    p: Parties,
+    draws: Draws,
+    queues: Queues,
+    rounds: RoundLog,
+    releases: ReleaseLog,
+    frames: int,
+) -> None:
+    """Go on until a stage has emitted that many more frames, or the run is complete.
+
+    It also stops if the source has stalled, where the answer of a plug-in might have made room.
+    """
+    most, last = 0, s.stage_count - 1
+    for number in range(last + 1):
+        s.stages[number].logged, p.stages[number].first_row = 0, s.stages[number].heard
+    rules.plan(s, draws)
+    while most < frames and not rules.is_complete(s.stages[last]):
+        source, bob = s.due, _next_on_the_link(p, queues, TO_ALICE)
+        alice = _next_on_the_link(p, queues, TO_BOB)
+        for number in range(last + 1):
+            source = min(source, _next_read(s, p, queues, number))
+            bob = min(bob, p.stages[number].due)
+        # Of roles that are due at the same time, the source goes first and Alice last.
+        if later(bob if later(source, bob) else source, alice):
+            s.now = max(s.now, alice)
+            _alice_s_turn(s, p, queues)
+        elif later(source, bob):
+            s.now = max(s.now, bob)
+            _bob_s_turn(s, p, draws, queues, releases)
+        elif source < inf:
+            s.now = max(s.now, source)
+            most = max(most, _source_s_turn(s, p, draws, queues, rounds))
+            if p.plugged_in and most and s.stall != NOT_STALLED:
+                return
+        else:
+            return
+
+
+@subroutine
+def _source_s_turn(s: State, p: Parties, draws: Draws, queues: Queues, log: RoundLog) -> int:
+    """Start rounds, and hand out the outcomes of any that are over. Returns the log's length."""
+    rows, number = 0, rules.start_rounds(s, draws, log, s.stage_count)
+    while number != rules.NO_STAGE:
+        stage, bob = s.stages[number], p.stages[number]
+        batch = _slot(queues.batches, number, bob.batches)
+        batch.stop, batch.total, batch.began = stage.emitted, stage.total, s.now
+        bob.batches, rows = bob.batches + 1, max(rows, stage.logged)
+        number = rules.start_rounds(s, draws, log, number)
+    gates_ended = False
+    for number in range(s.stage_count):
+        while _next_read(s, p, queues, number) <= s.now:
+            _send_outcomes(s, p, queues, number)
+            gates_ended |= s.stages[number].round_time > 0
+    if gates_ended:
+        rules.plan(s, draws)
+    if not p.impaired:
+        for number in range(s.stage_count):
+            while p.stages[number].paired < p.stages[number].sent:
+                _pair(s, p, queues, number)
+    return rows
+
+
+@subroutine
+def _next_read(s: State, p: Parties, queues: Queues, number: int) -> float:
+    bob = p.stages[number]
+    if bob.sent == bob.batches:
+        return inf
+    began: float = _slot(queues.batches, number, bob.sent).began
+    return began + s.stages[number].round_time
+
+
+@subroutine
+def _send_outcomes(s: State, p: Parties, queues: Queues, number: int) -> None:
+    stage, bob = s.stages[number], p.stages[number]
+    batch, start = _slot(queues.batches, number, bob.sent), bob.frames_sent
+    if p.impaired:
+        count, envelope = batch.stop - start, 0
+        if p.directions[TO_BOB].line.bandwidth:
+            bits, heralds = count * stage.checks, count * stage.n if bob.erasures else 0
+            envelope = outcomes_envelope(bob.sent, start, count, batch.total, number, bits, heralds)
+        _send(s, p, queues, TO_BOB, number, count * bob.outcome_bits, envelope)
+    bob.sent, bob.frames_sent = bob.sent + 1, batch.stop
+    _measure(s, p, number)
+
+
+@subroutine
+def _alice_s_turn(s: State, p: Parties, queues: Queues) -> None:
+    """Her outcomes reach Bob."""
+    for message in _arrivals(s, p, queues, TO_BOB):
+        _pair(s, p, queues, _slot(queues.messages, TO_BOB, message).stage)
+
+
+@subroutine
+def _pair(s: State, p: Parties, queues: Queues, number: int) -> None:
+    bob = p.stages[number]
+    batch = _slot(queues.batches, number, bob.paired)
+    batch.heard, bob.paired, bob.frames_paired = s.now, bob.paired + 1, batch.stop
+    if not bob.busy:
+        bob.due = s.now
+    _measure(s, p, number)
+
+
+@subroutine
+def _bob_s_turn(s: State, p: Parties, draws: Draws, queues: Queues, log: ReleaseLog) -> None:
+    """He calls his decoders or acts on their answers, and his earlier words reach Alice."""
+    words, released = _arrivals(s, p, queues, TO_ALICE), False
+    for number in range(s.stage_count):
+        bob = p.stages[number]
+        if s.now >= bob.due and not bob.busy:
+            _call_decoder(s, p, queues, number)
+        elif s.now >= bob.due:
+            released |= _act_on_answer(s, p, queues, log, number)
+    if released:
+        rules.plan(s, draws)
+    for message in words:
+        _hear(s, p, queues, log, _slot(queues.messages, TO_ALICE, message).stage)
+    heard = len(words) > 0
+    for number in range(0 if p.impaired else s.stage_count):
+        while p.stages[number].releases_heard < p.stages[number].releases:
+            _hear(s, p, queues, log, number)
+            heard = True
+    if heard:
+        rules.plan(s, draws)
+
+
+@subroutine
+def _call_decoder(s: State, p: Parties, queues: Queues, number: int) -> None:
+    bob = p.stages[number]
+    bob.call, most = 0, min(bob.most, s.stages[number].batch)
+    while bob.fed < bob.paired and call_has_room(bob.call, most, p.fixed_seconds):
+        stop = _slot(queues.batches, number, bob.fed).stop
+        frames = min(stop - bob.frames_fed, most - bob.call)
+        bob.frames_fed, bob.call = bob.frames_fed + frames, bob.call + frames
+        bob.fed += bob.frames_fed == stop
+    bob.busy, bob.due = True, call_ends(s.now, bob.call, p.fixed_seconds, p.frame_seconds)
+
+
+@subroutine
+def _act_on_answer(s: State, p: Parties, queues: Queues, log: ReleaseLog, number: int) -> bool:
+    """Release every frame that is committed and out of the circuit. Returns whether any was."""
+    stage, bob, before = s.stages[number], p.stages[number], p.stages[number].releases
+    if bob.call == bob.most and bob.most < stage.batch:
+        bob.most *= 2
+    bob.busy, bob.due = False, s.now if bob.fed < bob.paired else inf
+    while bob.answered < bob.fed or bob.frames_answered < bob.frames_fed:
+        batch = _slot(queues.batches, number, bob.answered)
+        bob.frames_answered = seen = min(batch.stop, bob.frames_fed)
+        bob.answered += seen == batch.stop
+        committed = seen if seen == batch.total else _committed(p, queues, bob, seen)
+        ready = min(committed, frames_out(seen, batch.total, bob.held_back))
+        while stage.released < ready:
+            _release(s, p, queues, number, min(ready - stage.released, bob.most_released), batch)
+            if not bob.two_way:
+                _hear(s, p, queues, log, number)
+    _measure(s, p, number)
+    return bob.releases > before
+
+
+@subroutine
+def _committed(p: Parties, queues: Queues, bob: Decoding, seen: int) -> int:
+    """With noisy gates, the decoder is fed neither the first `lead` frames nor the latest `lag`."""
+    fed = max(seen - bob.lead - bob.lag, 0)
+    committed = frames_due(fed, bob.window, bob.step)
+    if 0 < fed <= p.commits_known:
+        committed = queues.commits[fed & len(queues.commits) - 1]
+    return min(seen, bob.lead) + committed
+
+
+@subroutine
+def _release(s: State, p: Parties, queues: Queues, number: int, frames: int, batch: Any) -> None:
+    stage, bob = s.stages[number], p.stages[number]
+    if p.impaired and bob.two_way:
+        envelope = 0
+        if p.directions[TO_ALICE].line.bandwidth:
+            envelope = fates_envelope(bob.releases, stage.released, number, frames * stage.outputs)
+        _send(s, p, queues, TO_ALICE, number, frames * bob.fate_bits, envelope)
+    rules.release(s, number, frames, 0, 0)
+    release = _slot(queues.releases, number, bob.releases)
+    release.stop, release.time = stage.released, s.now
+    # An empty batch that closes the stream has no frame, so the last one stands for it.
+    release.prompted = min(batch.began, stage.latest_round)
+    release.decoding = s.now - batch.heard
+    bob.releases += 1
+
+
+@subroutine
+def _hear(s: State, p: Parties, queues: Queues, log: ReleaseLog, number: int) -> None:
+    """Alice knows of the next release: from Bob's word, or at once if she needs none."""
+    stage, bob = s.stages[number], p.stages[number]
+    release, kept = _slot(queues.releases, number, bob.releases_heard), 0
+    for row in range(stage.heard - bob.first_row, release.stop - bob.first_row):
+        log.times[0, number, row], log.times[1, number, row] = release.time, release.prompted
+        log.times[2, number, row], log.times[3, number, row] = release.decoding, s.now
+        kept += int(log.kept[number, row])
+    rules.hear(s, number, release.stop - stage.heard, 0, 0, kept)
+    bob.releases_heard += 1
+
+
+@subroutine
+def _measure(s: State, p: Parties, number: int) -> None:
+    """The first stage's frames that wait for Alice's bits, for the decoder, and for later ones."""
+    if number == 0:
+        bob = p.stages[0]
+        set_level(p.link_meter, bob.frames_sent - bob.frames_paired, s.now)
+        set_level(p.decoder_meter, bob.frames_paired - bob.frames_answered, s.now)
+        set_level(p.window_meter, bob.frames_answered - s.stages[0].released, s.now)
+
+
+# The link.
+
+
+@subroutine
+def _send(
+    s: State, p: Parties, queues: Queues, way: int, number: int, bits: int, envelope: int
+) -> None:
+    direction = p.directions[way]
+    _slot(queues.messages, way, direction.sent).stage = number
+    direction.sent += 1
+    if enqueue(direction.line, bits, envelope, s.now):
+        _transmit(p, queues, way)
+
+
+@subroutine
+def _transmit(p: Parties, queues: Queues, way: int) -> None:
+    direction = p.directions[way]
+    first = direction.sent - direction.line.queued
+    arrival = transmit(direction.line, queues.to_bob if way == TO_BOB else queues.to_alice)
+    for message in range(first, direction.sent):
+        _slot(queues.messages, way, message).arrival = arrival
+
+
+@subroutine
+def _next_on_the_link(p: Parties, queues: Queues, way: int) -> float:
+    """When a message next arrives, or the queued ones can be transmitted."""
+    direction = p.directions[way]
+    time = direction.line.free if direction.line.queued else inf
+    if direction.arrived < direction.sent - direction.line.queued:
+        time = min(time, _slot(queues.messages, way, direction.arrived).arrival)
+    return time
+
+
+@subroutine
+def _arrivals(s: State, p: Parties, queues: Queues, way: int) -> range:
+    """The numbers of the messages that arrive now."""
+    direction = p.directions[way]
+    if direction.line.queued and direction.line.free <= s.now:
+        _transmit(p, queues, way)
+    first, flying = direction.arrived, direction.sent - direction.line.queued
+    while direction.arrived < flying:
+        if _slot(queues.messages, way, direction.arrived).arrival > s.now:
+            break
+        direction.arrived += 1
+    return range(first, direction.arrived)
+
+
+@subroutine
+def _slot(rings: NDArray[Any], row: int, number: int) -> Any:
+    return rings[row, number & rings.shape[1] - 1]

@@ -1,0 +1,333 @@
+"""Every rule of time and room at the two nodes.
+
+The first stage runs a round when a frame of noisy pairs has come, and a later stage when the one
+before has kept enough. Either waits for its own gates to be free. Only the first stage brings new
+pairs into memory, so only it is ever held back for want of room.
+
+Tell the schedule what happens with `release` and `hear`, and then call `plan`. At time `s.due`,
+call `start_rounds`.
+"""
+
+from math import inf
+
+from ebitflow.channel.quantum.schedule import arrivals
+from ebitflow.channel.quantum.schedule.state import (
+    BACKPRESSURE,
+    CATALYSTS,
+    ENDLESS,
+    GATES,
+    MEMORY,
+    NO_LIMIT,
+    NOT_STALLED,
+    Draws,
+    RoundLog,
+    StageState,
+    State,
+)
+from ebitflow.protocol.codes.chain import inputs_ready, is_taken
+from ebitflow.protocol.compiled import also_compiled, subroutine
+from ebitflow.protocol.occupancy import add_area, set_level
+from ebitflow.protocol.times import later
+
+NO_STAGE = -1
+_UNHEARD_FRAMES = 1 << 17
+"""Frames of which Alice has yet to hear, past which a slow link holds the source back."""
+
+# Room. These and the next part are plain functions, which Python calls too.
+
+
+def qubits_held(stage: StageState, frames: int) -> int:
+    """The qubits that so many unreleased frames take, between rounds.
+
+    With perfect gates a frame is whole until it leaves the circuit, and then only its outputs stay.
+    With noisy gates each pair leaves as soon as its own gates are done.
+    """
+    out = max(frames - stage.lookahead, 0)
+    if stage.in_circuit >= 0:
+        return stage.in_circuit + out * stage.outputs
+    return frames * stage.width - out * stage.checks
+
+
+def qubits_needed(s: State, frames: int) -> int:
+    """The room for so many frames of the first stage, the last of them whole, and for its pool."""
+    first, pool = s.stages[0], s.pool
+    qubits = qubits_held(first, frames - 1) + first.width
+    if pool.each:  # its size counts the catalysts that those frames have taken from it
+        qubits += max(pool.size - frames * pool.each, 0) + max(pool.block_pairs - first.n, 0)
+    return qubits
+
+
+def least_qubits(s: State) -> int:
+    """With fewer, the first stage could be left waiting for room that is never made."""
+    qubits = qubits_needed(s, s.stages[0].needs)
+    for number in range(1, s.stage_count):
+        stage = s.stages[number]
+        interleaved = (stage.branches - 1) * stage.stride // 2
+        qubits += interleaved + stage.n - 1 + qubits_held(stage, stage.needs - 1)
+    return qubits
+
+
+# What the parties say.
+
+
+def release(s: State, number: int, frames: int, blocks: int, pooled: int) -> None:
+    """Bob has decided on so many frames and refill blocks, and put `pooled` pairs in the pool."""
+    stage = s.stages[number]
+    stage.released += frames
+    stage.unheard += frames * stage.outputs + blocks - pooled
+    stage.unheard_releases += 1
+    s.pool.decided += blocks
+    s.pool.level += pooled
+
+
+def hear(s: State, number: int, frames: int, blocks: int, pooled: int, kept: int) -> None:
+    """Alice knows of that release too. The pairs that it `kept` go on to the next stage, if any."""
+    stage = s.stages[number]
+    stage.heard += frames
+    stage.unheard -= frames * stage.outputs + blocks - pooled
+    stage.unheard_releases -= 1
+    s.pool.usable += pooled
+    if kept and number + 1 < s.stage_count:
+        following = s.stages[number + 1]
+        branches, stride, first = following.branches, following.stride, following.survivors
+        following.survivors += kept
+        following.waiting += kept
+        for survivor in range(first, min(first + kept, (branches - 1) * stride)):
+            following.waiting -= not is_taken(survivor, branches, stride)
+        inputs = inputs_ready(following.survivors, branches, stride)
+        following.fillable = inputs // following.n - following.emitted
+
+
+def is_complete(stage: StageState) -> bool:
+    """Whether its stream has ended, and everyone has dealt with all of it."""
+    return stage.taken == stage.total and not stage.unheard_releases
+
+
+also_compiled(later, inputs_ready, is_taken, set_level, add_area)
+also_compiled(qubits_held, qubits_needed, release, hear, is_complete)
+
+# When the next rounds are due.
+
+
+@subroutine
+def plan(s: State, draws: Draws) -> None:
+    """Work out how many frames each stage may emit next, and when."""
+    last = s.stage_count - 1
+    for number in range(last + 1):
+        stage = s.stages[number]
+        if number == last or s.stages[number + 1].fillable <= stage.slack:
+            stage.taken = stage.credited if stage.consumer else stage.released
+    if not s.drained:  # the meters stop at the last release
+        _plan_first_stage(s, draws)
+        s.drained = s.stages[last].released == s.stages[last].total
+    s.due = max(s.stages[0].due, s.rested)
+    for number in range(1, last + 1):
+        _plan_later_stage(s, s.stages[number], is_complete(s.stages[number - 1]))
+        s.due = min(s.due, s.stages[number].due)
+
+
+@subroutine
+def _plan_later_stage(s: State, stage: StageState, inputs_ended: bool) -> None:
+    """Its pairs are in memory already. Once no more will come, it closes with an empty batch."""
+    stage.room = min(stage.fillable, _may_be_under_way(stage), stage.batch)
+    closing = inputs_ended and not stage.fillable
+    if stage.total == ENDLESS and (stage.room > 0 or closing):
+        stage.due = max(min(stage.due, s.now), stage.gates_free)
+    else:
+        stage.due = inf
+
+
+@subroutine
+def _plan_first_stage(s: State, draws: Draws) -> None:
+    first, pool, paced = s.stages[0], s.pool, s.arrivals.rate > 0
+    _note_filling(s, draws)
+    unreleased, others = first.emitted - first.released, _other_qubits(s)
+    s.room_needed = qubits_needed(s, unreleased + 1) + others
+    pooled = pool.level + pool.refilled - pool.decided
+    set_level(s.qubits_meter, qubits_held(first, unreleased) + pooled + others, s.now)
+    set_level(s.frames_meter, unreleased, s.now)
+    if pool.each:
+        set_level(s.pool_meter, pool.level, s.now)
+
+    room, reason = _room(s, others)
+    left = (NO_LIMIT if first.total == ENDLESS else first.total) - first.emitted
+    left = min(left, s.allowed - first.emitted)
+    blocks = pool.wanted - pool.refilled
+    first.room = min(blocks if blocks else min(room, left), first.batch)
+    if first.room <= 0:
+        first.due = inf
+        if s.stall == NOT_STALLED and left > 0:
+            s.stall, s.stalled_since = reason, s.now
+        return
+    if s.stall != NOT_STALLED:
+        # Flat out, a frame could not have begun before the gates were free in any case.
+        since = s.stalled_since if paced else max(s.stalled_since, first.gates_free)
+        _end_stall(s, draws, s.stall, since, s.now)
+        s.stall = NOT_STALLED
+    pairs = pool.block_pairs if blocks else first.n
+    complete = arrivals.when(s.arrivals, draws, pairs) if paced else s.now
+    first.due = max(complete, first.gates_free)
+
+
+@subroutine
+def _note_filling(s: State, draws: Draws) -> None:
+    """If the next frame's first pair has come since the last plan, it needed that plan's room."""
+    if s.arrivals.rate > 0 and s.stages[0].room > 0 and not s.filling:
+        s.filling = later(s.now, arrivals.when(s.arrivals, draws, 1))
+        if s.filling:
+            s.qubits_meter.peak = max(s.qubits_meter.peak, s.room_needed)
+
+
+@subroutine
+def _other_qubits(s: State) -> int:
+    """All that are taken, but for the first stage's unreleased frames and its pool."""
+    qubits = 0
+    for number in range(s.stage_count):
+        stage = s.stages[number]
+        qubits += stage.unheard + (stage.spent if later(stage.gates_free, s.now) else 0)
+        if number:
+            qubits += stage.waiting + qubits_held(stage, stage.emitted - stage.released)
+    return qubits
+
+
+@subroutine
+def _room(s: State, others: int) -> tuple[int, int]:
+    """How many more frames the first stage has room for, and what it is that limits them."""
+    first, pool = s.stages[0], s.pool
+    unreleased = first.emitted - first.released
+    room, reason = _may_be_under_way(first), BACKPRESSURE
+    if not s.arrivals.rate and first.batch <= first.slack:
+        room -= room % first.batch  # flat out, a small batch would come round again for ever
+    if first.released - first.heard > max(_UNHEARD_FRAMES, 2 * (first.needs + first.slack)):
+        room = 0
+    if s.qubits:
+        fitting = max(_frames_that_fit(s, s.qubits - others) - unreleased, int(s.filling))
+        if fitting < room:
+            room, reason = fitting, MEMORY
+    if pool.each:
+        usable = pool.usable // pool.each
+        if pool.joining and (pool.usable < pool.level or unreleased >= first.needs):
+            usable = 0  # more are on their way, and two small batches would never join again
+        if usable < room or (usable == room and reason == MEMORY):
+            room, reason = usable, CATALYSTS
+    return room, reason
+
+
+@subroutine
+def _may_be_under_way(stage: StageState) -> int:
+    return stage.needs + stage.slack - (stage.emitted - stage.taken)
+
+
+@subroutine
+def _frames_that_fit(s: State, qubits: int) -> int:
+    """A frame needs room for all of its pairs from when its first one comes."""
+    first = s.stages[0]
+    spare = qubits - qubits_needed(s, first.needs)
+    frames = max(first.needs + spare // (first.outputs - s.pool.each), 0)
+    while qubits_needed(s, frames + 1) <= qubits:
+        frames += 1
+    while frames and qubits_needed(s, frames) > qubits:
+        frames -= 1
+    return frames
+
+
+@subroutine
+def _end_stall(s: State, draws: Draws, reason: int, since: float, until: float) -> None:
+    """It is a stall only from when a pair came that found no room."""
+    paced = s.arrivals.rate > 0
+    if paced:
+        since = max(since, arrivals.when(s.arrivals, draws, 1))
+    if later(until, since):
+        s.stall_counts[reason] += 1
+        s.stall_seconds[reason] += until - since
+        if paced:
+            arrivals.resume(s.arrivals, draws, until)
+
+
+# Rounds.
+
+
+@subroutine
+def start_rounds(s: State, draws: Draws, log: RoundLog, before: int) -> int:
+    """Start the rounds of the last stage that is due, among those `before` that one; and plan.
+
+    Later stages go first, because their rounds make room. Returns the stage, or `NO_STAGE`.
+    """
+    number = before - 1
+    while number > 0 and s.now < s.stages[number].due:
+        number -= 1
+    if number > 0:
+        _start_later_stage(s, number, log)
+    elif number == 0 and s.now >= max(s.stages[0].due, s.rested):
+        _start_first_stage(s, draws, log)
+    else:
+        return NO_STAGE
+    plan(s, draws)
+    return number
+
+
+@subroutine
+def _start_first_stage(s: State, draws: Draws, log: RoundLog) -> None:
+    """Frames, or refill blocks while Bob wants any."""
+    first, pool, paced = s.stages[0], s.pool, s.arrivals.rate > 0
+    _note_filling(s, draws)
+    first.refilling = pool.wanted > pool.refilled
+    pairs, spent, seconds = first.n, first.checks, first.round_time
+    if first.refilling:
+        pairs, spent, seconds = pool.block_pairs, pool.block_spent, pool.block_time
+    rounds, complete = _rounds_due(s, first, seconds), s.now
+    if paced:
+        rounds = max(arrivals.arrived(s.arrivals, draws, s.now, rounds * pairs) // pairs, 1)
+        complete = arrivals.when(s.arrivals, draws, rounds * pairs)
+    waits = log.waits[first.logged * pairs :]
+    set_level(s.qubits_meter, s.qubits_meter.level, s.now)
+    add_area(s.qubits_meter, arrivals.take(s.arrivals, draws, rounds * pairs, s.now, waits))
+    if paced and seconds:  # a complete frame that waits for the gates holds the next pairs back
+        _end_stall(s, draws, GATES, complete, first.due + (rounds - 1) * seconds)
+    if paced and rounds < first.batch:
+        s.rested = s.now + s.rest
+
+    if first.refilling:
+        pool.refilled += rounds
+    else:
+        if rounds > 1 or not s.filling:
+            needed = qubits_needed(s, first.emitted - first.released + rounds) + _other_qubits(s)
+            s.qubits_meter.peak = max(s.qubits_meter.peak, needed)
+        pool.level -= rounds * pool.each
+        pool.usable -= rounds * pool.each
+    _run_gates(s, 0, rounds, spent, seconds, log)
+    s.filling, first.room = False, 0
+
+
+@subroutine
+def _start_later_stage(s: State, number: int, log: RoundLog) -> None:
+    stage = s.stages[number]
+    rounds = _rounds_due(s, stage, stage.round_time)
+    if rounds > 0:
+        stage.fillable -= rounds
+        stage.waiting -= rounds * stage.n
+        _run_gates(s, number, rounds, stage.checks, stage.round_time, log)
+    else:  # it closes, and the pairs that are left over are thrown away
+        stage.total, stage.waiting = stage.emitted, 0
+    stage.due = stage.gates_free if stage.round_time and rounds < stage.room else inf
+
+
+@subroutine
+def _rounds_due(s: State, stage: StageState, seconds: float) -> int:
+    """Rounds that take time go one by one, though in real time several may have fallen due."""
+    return min(stage.room, 1 + int((s.now - stage.due) / seconds)) if seconds else stage.room
+
+
+@subroutine
+def _run_gates(
+    s: State, number: int, rounds: int, spent: int, seconds: float, log: RoundLog
+) -> None:
+    stage = s.stages[number]
+    for row in range(stage.logged, stage.logged + rounds):
+        log.began[number, row], log.idle[number, row] = s.now, 0.0
+    if not stage.refilling:
+        if s.now > stage.latest_round:
+            log.idle[number, stage.logged] = s.now - stage.latest_round - rounds * seconds
+        stage.emitted, stage.latest_round = stage.emitted + rounds, s.now
+    stage.logged += rounds
+    stage.spent, stage.gates_free = spent, stage.due + rounds * seconds

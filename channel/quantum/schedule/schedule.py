@@ -1,0 +1,259 @@
+"""The schedule as Python sees it: set up from a run's terms, and told what the parties say."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ebitflow.channel.quantum.hardware import Hardware
+from ebitflow.channel.quantum.noise.draws import key
+from ebitflow.channel.quantum.schedule import arrivals, rules
+from ebitflow.channel.quantum.schedule.state import (
+    ENDLESS,
+    NO_LIMIT,
+    NOT_STALLED,
+    STALLS,
+    Arrivals,
+    Draws,
+    Pool,
+    RoundLog,
+    StageState,
+    State,
+)
+from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
+from ebitflow.protocol.codes.chain import Interleaver
+from ebitflow.protocol.compiled import kernel
+from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.frames import Seconds
+from ebitflow.protocol.occupancy import Meter
+from ebitflow.protocol.records import Record
+from ebitflow.protocol.times import ROUNDING
+from ebitflow.protocol.wire.messages import Ready
+from ebitflow.protocol.wire.terms import REFILL_CODE, Link, Terms
+
+LONGEST_STRETCH = 1 << 14
+"""Frames of one stage that the schedule runs ahead at a time, but for the rest of a batch."""
+
+
+class Rounds(NamedTuple):
+    """The next rounds of one stage: frames, or else blocks that `refill` the pool.
+
+    Attributes:
+        began: When each began.
+        idle: How long the pairs in the circuit had waited for each.
+        waits: How long each noisy pair of a paced first stage had waited; otherwise empty.
+        total: The length of the stage's stream, or `ENDLESS` while that is unknown.
+    """
+
+    began: Seconds
+    idle: Seconds
+    waits: Seconds
+    total: int
+    refill: bool = False
+
+
+class Stalls(NamedTuple):
+    """How often the source was held back for one reason, and for how long in all."""
+
+    times: int
+    seconds: float
+
+
+class Schedule:
+    """Call `fit` for each stage, and `begin`. Then `plan` after news, and `start` when `due`."""
+
+    def __init__(self, chain: Sequence[Terms], hardware: Hardware) -> None:
+        first = chain[0]
+        self.state = s = State(qubits=hardware.qubits, stage_count=len(chain), allowed=NO_LIMIT)
+        s.due, s.rested, s.stall = inf, -inf, NOT_STALLED
+        s.arrivals = Arrivals(
+            poisson=hardware.poisson,
+            drop=hardware.drop,
+            loss=hardware.loss,
+            loss_key=key(hardware.seed, "losses"),
+        )
+        for number, terms in enumerate(chain):
+            s.stages[number] = _stage_state(terms.scheme, terms.interleaver)
+            stage = s.stages[number]
+            stage.round_time = hardware.local.round_time(terms.scheme)
+            stage.batch, stage.slack = terms.batch, hardware.in_flight
+            stage.total = terms.frames or ENDLESS
+        if first.pooled:
+            refill = scheme_of(REFILL_CODE, bool(first.scheme.round))
+            s.pool = Pool(
+                each=first.scheme.code.catalysts,
+                block_pairs=REFILL_CODE.n,
+                block_spent=REFILL_CODE.m,
+                block_time=hardware.local.round_time(refill),
+            )
+        self.stages = s.stages[: len(chain)]
+        self._rate = hardware.rate
+        self._instant = not (hardware.rate or s.stages[0].round_time) and first.link == Link()
+
+        pairs, rows = max(first.layout.n, REFILL_CODE.n), LONGEST_STRETCH + first.batch
+        random = np.random.default_rng(key(hardware.seed, "arrivals"))
+        self.draws = Draws(np.empty(2 * max(first.batch * pairs, arrivals.CHUNK)), random)
+        began, idle = np.empty((2, len(chain), rows))
+        self.log = RoundLog(began, idle, waits=np.empty(rows * pairs))
+        self.compiled = compiled_view(s)
+
+    def fit(self, terms: Terms, bob: Ready) -> None:
+        """Make room in the stage of those terms for Bob's window, and for his pool."""
+        stage, pool = self.stages[terms.stage], self.state.pool
+        needs = terms.frames_needed(bob.window, bob.step)
+        stage.needs, stage.consumer = min(needs, terms.frames or needs), bob.consumer
+        if terms.pooled:
+            pool.size, pool.joining = bob.pool, self._instant and bob.pool < stage.batch * pool.each
+
+    def check_room(self) -> None:
+        """Once every stage is fitted, raise InputError if the memory is too small for them."""
+        s, least = self.state, rules.least_qubits(self.state)
+        s.qubits_meter.peak = max(s.qubits_meter.peak, least)
+        if 0 < s.qubits < least:
+            what = "chain" if s.stage_count > 1 else "code"
+            raise InputError(
+                f"With --qubits {s.qubits} no pair can be released: this {what} and window "
+                f"hold {least} at once. Use --qubits {least} or more, or a shorter --window."
+            )
+
+    def supply(self, catalysts: int) -> None:
+        """Fill the pool from outside."""
+        self.state.pool.level = self.state.pool.usable = catalysts
+
+    def begin(self, now: float) -> None:
+        """The first noisy pair is on its way."""
+        self.state.now = now
+        self.set_rate(self._rate, now)
+
+    def set_rate(self, rate: float, now: float) -> None:
+        """Pairs come at this rate from `now` on, or with 0 as fast as they are taken."""
+        s, a = self.state, self.state.arrivals
+        a.rate, a.origin, a.last, a.first, a.stop = rate, now, 0.0, 0, 0
+        s.allowed, s.filling, s.rested = NO_LIMIT, False, -inf
+
+    def hold(self, frames: int, now: float) -> None:
+        """Let just that many more frames come, at once, until the rate is set again."""
+        allowed = self.state.allowed if self.held else self.stages[0].emitted
+        self.set_rate(0.0, now)
+        self.state.allowed = allowed + frames
+
+    @property
+    def held(self) -> bool:
+        return self.state.allowed != NO_LIMIT
+
+    def end_after(self, frames: int) -> None:
+        """End the stream after that many more frames, unless it is to end sooner."""
+        first = self.stages[0]
+        total = first.emitted + frames
+        first.total = total if first.total == ENDLESS else min(total, first.total)
+
+    @property
+    def due(self) -> float:
+        return self.state.due
+
+    def plan(self, now: float) -> None:
+        _start_or_plan(self.compiled, self.draws, self.log, now, 0)
+
+    def start(self, now: float) -> Iterator[tuple[int, Rounds]]:
+        """Each stage that has rounds to start `now`, with those rounds."""
+        number = len(self.stages)
+        while number > 0:
+            paced = self.state.arrivals.rate > 0
+            number = _start_or_plan(self.compiled, self.draws, self.log, now, number)
+            if number != rules.NO_STAGE:
+                rounds = self.logged(number, paced)
+                self.stages[number].logged = 0
+                yield number, rounds
+
+    def logged(self, number: int, paced: bool) -> Rounds:
+        """The rounds of that stage that are in the log."""
+        stage, (began, idle, waits) = self.stages[number], self.log
+        rows, pairs = stage.logged, self.state.pool.block_pairs if stage.refilling else stage.n
+        return Rounds(
+            began=began[number, :rows].copy(),
+            idle=idle[number, :rows].copy(),
+            waits=waits[: rows * pairs if paced and number == 0 else 0].copy(),
+            total=stage.total,
+            refill=stage.refilling,
+        )
+
+    def filling(self, now: float) -> Seconds:
+        """When each pair arrived that is in memory, and waits for the rest of its frame."""
+        s, a, first = self.state, self.state.arrivals, self.stages[0]
+        if not a.rate or first.room <= 0:
+            return np.zeros(0)
+        pairs = s.pool.block_pairs if s.pool.wanted > s.pool.refilled else first.n
+        times = a.origin + self.draws.ahead[a.first : a.first + pairs] / a.rate
+        return times[times * (1 + ROUNDING) < now]
+
+    @property
+    def stalls(self) -> dict[str, Stalls]:
+        counts, seconds = self.state.stall_counts, self.state.stall_seconds
+        return {reason: Stalls(counts[i], seconds[i]) for i, reason in enumerate(STALLS)}
+
+    @property
+    def meters(self) -> dict[str, Meter]:
+        s = self.state
+        pool = {"pool": s.pool_meter} if s.pool.each else {}
+        return {"frames": s.frames_meter, "qubits": s.qubits_meter, **pool}
+
+    def warm_up(self) -> None:
+        """Load the compiled rules, so that the first frames are not timed with that."""
+        idle = State(stage_count=1, drained=True)
+        _start_or_plan(compiled_view(idle), self.draws, self.log, 0.0, 0)
+
+
+def check_room(chain: Sequence[Terms], hardware: Hardware, window: int | None, step: int) -> None:
+    """Raise what a run would, if its memory is too small for a Bob with that window and step."""
+    schedule = Schedule(chain, hardware)
+    for terms in chain:
+        own = terms.decoding(window, step)
+        schedule.fit(terms, Ready(0, *own, pool=terms.pool_size(*own)))
+    schedule.check_room()
+
+
+def least_qubits(stages: Sequence[tuple[Scheme, Interleaver, int]]) -> int:
+    """The least memory for a chain with no pool, from each stage and the frames that Bob needs."""
+    s = State(stage_count=len(stages))
+    for number, (scheme, interleaver, needs) in enumerate(stages):
+        s.stages[number] = _stage_state(scheme, interleaver)
+        s.stages[number].needs = needs
+    return rules.least_qubits(s)
+
+
+def compiled_view(state: Record) -> Any:
+    """The same memory, as a kernel takes it."""
+    return np.frombuffer(memoryview(state), _dtype(type(state)))[0]
+
+
+_dtype = cache(np.dtype)
+"""numba knows a record's type at once only by the very same object."""
+
+
+def _stage_state(scheme: Scheme, interleaver: Interleaver) -> StageState:
+    code = scheme.code
+    return StageState(
+        n=code.n,
+        width=code.width,
+        outputs=code.outputs,
+        checks=code.m,
+        lookahead=scheme.lookahead,
+        in_circuit=len(scheme.round.held) if scheme.round else -1,
+        branches=interleaver.branches,
+        stride=interleaver.stride,
+        due=inf,
+        gates_free=-inf,
+        latest_round=inf,
+    )
+
+
+@kernel
+def _start_or_plan(s: State, draws: Draws, log: RoundLog, now: float, before: int) -> int:
+    """One kernel for both, to compile the rules once. With no stage `before`, it plans."""
+    s.now = now
+    if before:
+        return rules.start_rounds(s, draws, log, before)
+    rules.plan(s, draws)
+    return rules.NO_STAGE

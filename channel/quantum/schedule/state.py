@@ -1,0 +1,172 @@
+"""All that the schedule knows. Times are in seconds, and counts are from the start of the run."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ebitflow.protocol.codes.chain import MAX_STAGES
+from ebitflow.protocol.frames import Seconds
+from ebitflow.protocol.occupancy import Meter
+from ebitflow.protocol.records import Record, record
+
+STALLS = "memory", "catalysts", "backpressure", "gates"
+MEMORY, CATALYSTS, BACKPRESSURE, GATES = range(len(STALLS))
+"""What can hold the source back: the places in `STALLS`."""
+NOT_STALLED = ENDLESS = -1
+NO_LIMIT = 1 << 62
+
+
+@record
+class Arrivals(Record):
+    """The noisy pairs. With a `rate` of 0, they come whenever they are wanted."""
+
+    rate: float
+    poisson: bool
+    drop: bool
+    """Whether pairs that find no room are lost. Otherwise the source pauses."""
+    loss: float
+    """The chance that a pair is heralded as lost, and thrown away."""
+    loss_key: int
+
+    origin: float
+    first: int
+    stop: int
+    """`Draws.ahead[first:stop]` are the times of the next pairs, in mean gaps from the `origin`."""
+    last: float
+    """The same for the last pair that has been drawn."""
+    taken: int
+    lost: int
+    overflow: int
+    """Pairs that found no room."""
+
+
+@record
+class Pool(Record):
+    """The first stage's catalysts, if they are recycled. Blocks of noisy pairs refill it."""
+
+    each: int
+    """Catalysts that a frame takes from it; 0 if there is no pool."""
+    size: int
+    block_pairs: int
+    block_spent: int
+    block_time: float
+    joining: bool
+    """Whether the stream is flat out, and the pool is what limits a batch."""
+
+    level: int
+    usable: int
+    """Those that Alice, too, knows to be catalysts."""
+    wanted: int
+    refilled: int
+    decided: int
+    """Blocks that Bob has asked for, that have been run, and that he has kept or thrown away."""
+
+
+@record
+class StageState(Record):
+    """One stage. A frame is emitted, then released by Bob, and then Alice has heard of that."""
+
+    n: int
+    width: int
+    outputs: int
+    checks: int
+    lookahead: int
+    in_circuit: int
+    """With noisy gates, the qubits that stay from one round to the next; or else -1."""
+    round_time: float
+    branches: int
+    stride: int
+    """Those two are of its interleaver."""
+    batch: int
+    slack: int
+    """Frames that may be under way beyond those that Bob `needs`."""
+    needs: int
+    """Frames that Bob must have before he can release the first of them."""
+    consumer: bool
+
+    total: int
+    emitted: int
+    released: int
+    heard: int
+    credited: int
+    """Frames that Bob's consumer has dealt with."""
+    taken: int
+    """Those for which the next stage has room as well."""
+    unheard: int
+    """Pairs that Bob has dealt with, and that Alice holds until she hears."""
+    unheard_releases: int
+
+    survivors: int
+    """Pairs that both parties know the stage before to have kept."""
+    waiting: int
+    """Those of them that are in memory, and not yet in a frame."""
+    fillable: int
+    """Frames that can be made of them now."""
+
+    room: int
+    """Frames that it may emit at once, at time `due`."""
+    due: float
+    gates_free: float
+    spent: int
+    """Qubits that its latest round measures. They are taken until the gates are free."""
+    latest_round: float
+    logged: int
+    """Its rows in the `RoundLog`."""
+    refilling: bool
+    """Whether its latest rounds were blocks for the pool."""
+
+
+@record
+class State(Record):
+    """The two nodes, as one: a qubit is taken until both parties are done with it."""
+
+    qubits: int
+    """The memory of each party, or 0 for no limit."""
+    rest: float
+    """In real time, the least seconds between two small batches."""
+    stage_count: int
+    stages: Annotated[list[StageState], MAX_STAGES]
+    arrivals: Arrivals
+    pool: Pool
+
+    now: float
+    due: float
+    """When some stage next has a round to start."""
+    rested: float
+    allowed: int
+    """The first stage is held once it has emitted this many frames."""
+    room_needed: int
+    """The qubits that must be there for the next frame to begin."""
+    filling: bool
+    """Whether the next frame's first pair has come, so that the frame has its room."""
+    drained: bool
+
+    stall: int
+    stalled_since: float
+    stall_counts: Annotated[list[int], len(STALLS)]
+    stall_seconds: Annotated[list[float], len(STALLS)]
+    frames_meter: Meter
+    qubits_meter: Meter
+    """Its peak is of the room needed: the least memory with which the run never waits for any."""
+    pool_meter: Meter
+
+
+class Draws(NamedTuple):
+    """The arrivals that have been drawn `ahead`, and where more come from."""
+
+    ahead: Seconds
+    random: np.random.Generator
+
+
+class RoundLog(NamedTuple):
+    """The latest rounds, as `(stages, rounds)`.
+
+    Attributes:
+        began: When each began.
+        idle: How long the pairs in its stage's circuit had waited for it.
+        waits: For the first stage, how long each noisy pair had waited. It is flat.
+    """
+
+    began: Seconds
+    idle: Seconds
+    waits: Seconds

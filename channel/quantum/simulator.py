@@ -1,0 +1,89 @@
+"""The built-in device. It follows the Pauli error on each pair, many frames at a time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ebitflow.channel.quantum.decision import Decision
+from ebitflow.channel.quantum.device import Corrected, Measured, Stored, Tags, Truth
+from ebitflow.channel.quantum.hardware import Hardware
+from ebitflow.channel.quantum.noise import draws
+from ebitflow.channel.quantum.noise.noisy_stream import Stream
+from ebitflow.channel.quantum.schedule.schedule import Rounds
+from ebitflow.channel.statistics.latency import Timing
+from ebitflow.protocol.circuits.scheme import Scheme
+from ebitflow.protocol.forking import Forkable
+from ebitflow.protocol.frames import Frames, Seconds
+
+
+class Simulator:
+    """A pair's tag is its error, so the simulator itself keeps nothing between stages."""
+
+    def __init__(self, hardware: Hardware) -> None:
+        self._hardware = hardware
+
+    def circuit(
+        self, scheme: Scheme, stage: int, last: bool, refill: bool = False
+    ) -> "SimulatedCircuit":
+        if stage:  # its pairs come from memory, and not from the source
+            hardware = replace(self._hardware, erasure=0.0, bursts=None)
+            return SimulatedCircuit(scheme, hardware, f"stream {stage}", f"outputs {stage}")
+        return SimulatedCircuit(scheme, self._hardware, "refill" if refill else "stream", "outputs")
+
+    def discard(self, tags: Tags, now: float) -> None:
+        pass
+
+    def catch_up(self, now: float, filling: Callable[[float], Seconds]) -> None:
+        pass
+
+    def close(self, now: float) -> None:
+        pass
+
+
+class SimulatedCircuit(Forkable):
+    """The two names keep its draws apart from every other stream's."""
+
+    def __init__(self, scheme: Scheme, hardware: Hardware, name: str, outputs_name: str) -> None:
+        self.stream = Stream(scheme, hardware, name)
+        self._hardware = hardware
+        self._output_key = draws.key(hardware.seed, outputs_name)
+        self._pool_key = draws.key(hardware.seed, "pool")
+
+    @property
+    def detections(self) -> int:
+        return self.stream.detections
+
+    def run(self, rounds: Rounds, brought: Stored | None, catalysts: Stored | None) -> Measured:
+        decays, waits = self._hardware.decays, brought.waits if brought else rounds.waits
+        emission = self.stream.emit(
+            len(rounds.began),
+            catalysts=self._catalyst_errors(catalysts) if catalysts else None,
+            waits=waits if decays and len(waits) else None,
+            brought=brought.tags if brought else None,
+            idle=rounds.idle if decays and not rounds.refill else None,
+        )
+        return Measured(partial(self.stream.outcomes, emission), emission)
+
+    def correct(self, decision: Decision, timing: Timing, waits: Seconds) -> Corrected:
+        stream, start, (count, n) = self.stream, decision.start, decision.corrections.shape
+        residual = stream.errors.view(start, start + count).copy()
+        residual[:, :n] ^= decision.corrections
+        errors = leaving = stream.outputs.feed(residual)
+        if decision.flips is not None:
+            errors ^= decision.flips
+        if self._hardware.decays and len(waits):
+            errors = leaving.copy()
+            draws.decay(errors, self._output_key, start, waits, *self._hardware.lifetimes)
+        causes = stream.causes.count(start, leaving, errors, decision.fates)
+        stream.forget(start + count)
+        return Corrected(errors, Truth(residual, errors, causes))
+
+    def _catalyst_errors(self, catalysts: Stored) -> Frames:
+        errors, hardware = catalysts.tags.astype(np.uint8), self._hardware
+        if hardware.decays:
+            draws.decay(
+                errors, self._pool_key, self.stream.frames, catalysts.waits, *hardware.lifetimes
+            )
+        return errors
