@@ -33,6 +33,11 @@ def usual_decoder(terms: Terms) -> str:
     )
 
 
+def needs_chances(terms: Terms) -> bool:
+    """Whether the pairs' fates depend on a soft decoder, whichever decoder was chosen."""
+    return terms.needs_risks or terms.catalyst == "recycled"
+
+
 class Pipeline(Forkable):
     """It takes up the stream where `position` says, and knows nothing of connections.
 
@@ -86,7 +91,7 @@ class Pipeline(Forkable):
         skip = skip if skip <= _MOST_SKIPPED else 0
         usual = ViterbiDecoder if self.name == "viterbi" else Problem.posterior
         chosen = Aligned((decoding.build or usual)(problem), terms.scheme, skip)
-        if chosen.soft or not (terms.needs_risks or terms.catalyst == "recycled"):
+        if chosen.soft or not needs_chances(terms):
             return [chosen]
         return [chosen, Aligned(problem.posterior(exact=terms.needs_risks), terms.scheme, skip)]
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from math import ceil, inf
 from pathlib import Path
 from time import perf_counter
@@ -230,10 +229,6 @@ def bob_of(settings: Settings, consumer: Consumer | None = None, build: Build | 
     stopwatch: Callable[[], float] | None = perf_counter if measured else None
     name = settings.decoder.strip()
     build = build or (load_decoder(settings.decoder) if name else None)
-    if name in ("", "viterbi", "posterior"):
-        # Load the kernel now: once Bob is connected, a long silence would cost him the connection.
-        small = problem_of(replace(settings, window=0, step=1), load_code("forney"))
-        load_decoder(decoder_of(settings, small))(small)
     timing = fixed, per_frame, stopwatch
     decoding = Decoding(
         build, name[-200:], settings.window, settings.step, *timing, settings.target

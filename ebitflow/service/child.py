@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 import anyio
 
-from ebitflow.channel.classical.tcp import Service
+from ebitflow.channel.classical.tcp import Service, clock
 from ebitflow.protocol.errors import EbitflowError
 from ebitflow.protocol.wire.messages import BOB, SOURCE
 from ebitflow.run.logs import announce_compiling
@@ -53,10 +53,18 @@ def main(name: str) -> None:
     result: tuple[str, object]
     try:
         with open_endpoint(name, settings, demo=True) as endpoint:
+            role: Any = endpoint.role
+            # Bob is told the terms early, so that he and the source compile side by side.
+            if name == SOURCE:
+                report("chain", role.chain)
+                role.go_live(clock)
+            elif name == BOB:
+                from ebitflow.run.rehearsal import rehearse
+
+                rehearse(role.decoding, orders.get())
             if http:
                 endpoint.serve_http(http, partial(report, "restart"))
             report("address", endpoint.address)
-            role: Any = endpoint.role
             if name == SOURCE:
                 endpoint.jobs.append(partial(_watch, role, report if watched else None, stopping))
             else:

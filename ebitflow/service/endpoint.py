@@ -130,7 +130,10 @@ def require(settings: Settings, role: str) -> None:
 def open_endpoint(
     name: str, settings: Settings, consumer: Consumer | None = None, demo: bool = False
 ) -> Iterator[Endpoint]:
-    """The quick checks come first, so that a wrong address or file is reported at once."""
+    """The quick checks come first, so that a wrong address or file is reported at once.
+
+    In the `demo`, the caller has the source and Bob load their kernels.
+    """
     with ExitStack() as stack:
         keys = Tls(settings.tls, name) if settings.tls else None
         listener = ledger = http = None
@@ -149,13 +152,18 @@ def open_endpoint(
         finishers: list[Job] = []
         if name == SOURCE:
             role = source = stack.enter_context(assembly.source_of(settings))
-            source.go_live(clock)
+            if not demo:
+                source.go_live(clock)
         elif name == ALICE:
             role = alice = assembly.alice_of(settings, ledger)
             alice.backlog = _BACKLOG if consumer else 0
         else:
             role = bob = assembly.bob_of(settings, ledger.open if ledger else consumer)
             bob.every_stage = ledger is not None
+            if not demo:
+                from ebitflow.run.rehearsal import rehearse, usual_stages
+
+                rehearse(bob.decoding, usual_stages())
             finishers = [partial(_keep_ledger, bob, ledger)] if ledger else []
         endpoint = Endpoint(role, settings, listener, keys, finishers=finishers)
         if http:

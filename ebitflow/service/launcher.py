@@ -76,7 +76,9 @@ class Demo:
                 if monotonic() < deadline:
                     continue
                 break
-            if kind == "address" and value:
+            if kind == "chain":
+                self._order(BOB, value)
+            elif kind == "address" and value:
                 addresses[name] = value
                 for party in (BOB, ALICE) if len(addresses) == 2 else ():
                     self._order(party, addresses)
