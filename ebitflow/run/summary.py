@@ -13,7 +13,7 @@ from ebitflow.protocol.wire.terms import REFILL_CODE, Fate
 from ebitflow.run.advice import warnings
 from ebitflow.run.bottleneck import bottleneck
 from ebitflow.run.model_check import disagreement, untold
-from ebitflow.scoring.score import MOST_RISK
+from ebitflow.scoring.most_risk import MOST_RISK
 from ebitflow.settings.chains import chain_text
 
 if TYPE_CHECKING:

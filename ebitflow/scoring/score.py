@@ -10,9 +10,7 @@ from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import Frames
 from ebitflow.scoring.calibration import Calibration
 from ebitflow.scoring.effect import Effect
-
-MOST_RISK = 0.75
-"""Of a pair that is corrected by the likeliest of four Paulis."""
+from ebitflow.scoring.most_risk import MOST_RISK
 
 
 class Score:
