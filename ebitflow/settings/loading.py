@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 
 from ebitflow.protocol.circuits.protocols import STANDARD, code_of_circuit, standard
@@ -51,7 +52,7 @@ def load_code(text: str, construction: str = "auto") -> Code:
     """
     files, text = not isinstance(text, NotAPath), text.strip()
     if name := built_in(text):
-        return CATALOGUE[name].code(construction) if name in CATALOGUE else standard(name)
+        return _built_in_code(name, construction)
     if files and (found := _located(text, _existing)):
         data = _read_bytes(found[0], MAX_TEXT_BYTES)
         with within(f"In {quoted(text)}"):
@@ -75,6 +76,12 @@ def load_code(text: str, construction: str = "auto") -> Code:
     except InputError as error:
         raise _mistaken(text, files) or error from None
     return _built(_name(text), *reading)
+
+
+@lru_cache(maxsize=64)
+def _built_in_code(name: str, construction: str) -> Code:
+    """Kept, since building it takes a quarter of a short run, and a study makes many."""
+    return CATALOGUE[name].code(construction) if name in CATALOGUE else standard(name)
 
 
 def built_in(text: str) -> str:
