@@ -15,6 +15,8 @@ from math import expm1, inf
 import stim
 
 PAULIS = "IXYZ"
+MAX_QUBITS = 8192
+"""A tableau grows as the square of its qubits. This many at each party take about 130 MB."""
 
 
 class StimDevice:
@@ -37,6 +39,8 @@ class StimDevice:
         lowest = self.free[0] if self.free else len(self.times)
         if qubit != lowest:
             raise ValueError(f"A pair arrives in qubit {qubit}, but {lowest} is the lowest free.")
+        if qubit >= MAX_QUBITS:
+            raise ValueError(f"Over {MAX_QUBITS} qubits are too many for a tableau. Give --qubits.")
         if self.free:
             heapq.heappop(self.free)
         else:

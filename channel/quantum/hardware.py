@@ -29,6 +29,7 @@ class Hardware:
         drop: Whether pairs that find no room are lost. Otherwise the source pauses.
         in_flight: Frames that may be under way beyond those that the decoder needs.
         name: The preset or file that these figures began from.
+        device: The name of the user's own device, if it stands in for the simulator.
     """
 
     noise: Noise
@@ -48,6 +49,7 @@ class Hardware:
     readout_time: float = 0.0
     name: str = ""
     loss: float = 0.0
+    device: str = ""
 
     @property
     def kept_rate(self) -> float:

@@ -96,6 +96,7 @@ class Plan(_Hardware, _Target, total=False):
 
 class Simulate(Circuit, _Hardware, _Decoding, total=False):
     seed: Number
+    device: object
     batch: Number
     in_flight: Number
     catalyst: Literal["recycled", "naive", "ideal"] | None

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
+from ebitflow.plugins.device import given_device
 from ebitflow.plugins.given import Given
 from ebitflow.protocol.errors import InputError
 from ebitflow.settings.flags import Settings, read_settings
@@ -50,18 +51,20 @@ def _value(name: str, value: object) -> object:
         return spec_of(value)
     if name == "decoder" and not isinstance(value, str | PathLike | None):
         return Given.of(value)
+    if name == "device" and not isinstance(value, str | PathLike | None):
+        return given_device(value)
     return value
 
 
 def _axis(name: str, values: object) -> object:
-    """Decoders that share a name, as lambdas do, are numbered."""
+    """Decoders or devices that share a name, as lambdas do, are numbered."""
     if not isinstance(values, list):
         return values
     axis, seen = [_value(name, value) for value in values], Counter[str]()
     for at, value in enumerate(axis):
         if isinstance(value, Given):
             seen[value] += 1
-            axis[at] = value if seen[value] == 1 else Given.of(values[at], f" #{seen[value]}")
+            axis[at] = value if seen[value] == 1 else value.numbered(seen[value])
     return axis
 
 

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ebitflow.cli.options import takes
+from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.wire.role import LEFT, Event
 from ebitflow.run.logs import COMPILING, announce_compiling, log_event
 from ebitflow.run.summary import Summary
@@ -43,7 +44,10 @@ def demo(
     from ebitflow.service.launcher import Demo
     from ebitflow.service.web_demo import WebDemo, for_an_audience
     from ebitflow.view.terminal import progress
+    from ebitflow.view.web.listener import NO_PAGE
 
+    if web and settings.device:
+        raise InputError(NO_PAGE)
     if web:
         settings = for_an_audience(settings, context.params["delay"] is not None)
     run = WebDemo(settings) if web or settings.http else Demo(settings)

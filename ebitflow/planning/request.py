@@ -12,7 +12,7 @@ from ebitflow.settings import units
 from ebitflow.settings.flags import SIMULATE, STREAM, Settings, option, read_settings
 from ebitflow.settings.typed_text import flag_name, typed_text
 
-_NOT_HARDWARE = ("code", "construction", "frames", "seed", "batch", "in_flight")
+_NOT_HARDWARE = ("code", "construction", "frames", "seed", "batch", "in_flight", "device")
 _CATALYSTS = ("catalyst", "pool", "first_pool")
 PLAN = tuple(name for name in STREAM if name not in (*_NOT_HARDWARE, *_CATALYSTS))
 
@@ -71,6 +71,7 @@ def read_request(values: Mapping[str, object]) -> Request:
     read_settings(given, PLAN)
     # A hardware file may also set a window or a step, and the run will then use it.
     settings = read_settings(given, [name for name in SIMULATE if name != "frames"])
+    settings = settings.simulated  # a trial is no use without a count of bad pairs
     if not settings.target:
         raise InputError(
             "A plan needs a --target: the most risk that a released pair may have, such as 1e-3 "

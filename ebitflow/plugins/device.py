@@ -54,11 +54,11 @@ def is_ready(device: object) -> bool:
     return any(has)
 
 
-def given_device(device: object, suffix: str = "") -> Given:
+def given_device(device: object) -> Given:
     """A setting for a device that is given from Python: itself, or what makes it."""
     if is_ready(device):
-        return Given.holding(device, suffix, DEVICE)
-    return Given.of(device, suffix, DEVICE)
+        return Given.holding(device, DEVICE)
+    return Given.of(device, DEVICE)
 
 
 @contextmanager

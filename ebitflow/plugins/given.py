@@ -30,22 +30,26 @@ class Given(str):
     _kind: Kind
 
     @classmethod
-    def of(cls, build: object, suffix: str = "", kind: Kind = DECODER) -> Self:
-        """For a class or a function. `suffix` tells it from others of the same name."""
+    def of(cls, build: object, kind: Kind = DECODER) -> Self:
+        """For a class or a function."""
         if not callable(build):
             raise InputError(
                 f"The {kind.noun} is a {type(build).__name__}, which cannot be called. Give a "
                 f"name, or {kind.maker}."
             )
-        return cls.holding(build, suffix, kind)
+        return cls.holding(build, kind)
 
     @classmethod
-    def holding(cls, build: object, suffix: str, kind: Kind) -> Self:
+    def holding(cls, build: object, kind: Kind, suffix: str = "") -> Self:
         """For any object, whether or not it can be called."""
         given = cls(_name(build) + suffix)
         given.__dict__["build"] = build
         given._kind = kind
         return given
+
+    def numbered(self, number: int) -> Self:
+        """The same object, under a name that tells it from others of this name."""
+        return self.holding(self.build, self._kind, f" #{number}")
 
     def __str__(self) -> str:
         return self

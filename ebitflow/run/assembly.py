@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from math import ceil, inf
 from pathlib import Path
 from time import perf_counter
@@ -19,6 +19,7 @@ from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, Layout, Link, Terms
 from ebitflow.run.chaining import chained
+from ebitflow.run.devices import check_device, device_of
 from ebitflow.settings.chains import load_chain, split_chain, what_was_read
 from ebitflow.settings.flags import Settings
 from ebitflow.settings.loading import load_code
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 _WATCHABLE_RATE = 1500.0
 _FLAT_OUT_FRAMES = 10**7
+_IN_FLIGHT_ON_A_DEVICE = 32
+"""Flat out. Whole batches would ask a device for 100,000 qubits."""
 _SECONDS_A_KM = 1.468 / 299_792.458
 """In standard single-mode fibre at 1550 nm."""
 
@@ -61,7 +64,9 @@ def hardware_of(settings: Settings) -> Hardware:
     if not rate and (s.overflow == "drop" or s.arrivals == "poisson"):
         flag = "--overflow drop" if s.overflow == "drop" else "--arrivals poisson"
         raise InputError(f"{flag} needs a source with a pace of its own. Give --rate.")
-    in_flight = max(4 * s.batch, 256) if not rate and link_of(s) == Link() else Hardware.in_flight
+    in_flight = Hardware.in_flight
+    if not rate and link_of(s) == Link():
+        in_flight = _IN_FLIGHT_ON_A_DEVICE if s.device else max(4 * s.batch, 256)
     return Hardware(
         noise=s.noise,
         seed=secrets.randbits(32) if s.seed is None else s.seed,
@@ -80,6 +85,7 @@ def hardware_of(settings: Settings) -> Hardware:
         gate_time=s.gate_time,
         readout_time=s.readout_time,
         name=Path(s.hardware).name,
+        device=s.device.strip(),
     )
 
 
@@ -186,7 +192,7 @@ def problem_of(settings: Settings, code: Code | None = None) -> Problem:
 
 @contextmanager
 def source_of(settings: Settings) -> Iterator[Source]:
-    """It records, if asked to, until the block ends."""
+    """Any device or recording that the settings ask for is closed when the block ends."""
     hardware = hardware_of(settings)
     stages = stages_of(settings)
     if settings.record and (stages[1:] or stages[0].code.detecting or stages[0].code.preparation):
@@ -194,26 +200,32 @@ def source_of(settings: Settings) -> Iterator[Source]:
             "--record is for testing a decoder on one code, not for a chain or a standard "
             "protocol. Leave it out, or use --out for a ledger of each stage."
         )
-    terms, *_ = chain = chain_of(settings, hardware, stages)
+    chain = chain_of(settings, hardware, stages)
+    check_device(settings, chain)
     from ebitflow.channel.quantum.source import Source
 
-    source = Source(_new_name(), settings.wait, chain, hardware)
-    codes = [stage.code for stage in stages]
-    notes = dict.fromkeys(note for code in codes for note in code.notes)
-    source.remarks = [*notes, *remarks(settings, *codes)]
-    for line in what_was_read(settings.code, *codes, noisy_gates=settings.noisy_gates):
-        source.note("info", line)
-    if not settings.record:
-        yield source
-        return
+    with device_of(settings, hardware) as device:
+        source = Source(_new_name(), settings.wait, chain, hardware, device)
+        codes = [stage.code for stage in stages]
+        notes = dict.fromkeys(note for code in codes for note in code.notes)
+        source.remarks = [*notes, *remarks(settings, *codes)]
+        for line in what_was_read(settings.code, *codes, noisy_gates=settings.noisy_gates):
+            source.note("info", line)
+        with _recording(source, settings) if settings.record else nullcontext():
+            yield source
+
+
+@contextmanager
+def _recording(source: Source, settings: Settings) -> Iterator[None]:
     from ebitflow.storage.recording import Recorder
 
+    terms, seed = source.chain[0], source.hardware.seed
     decoding = terms.decoding(settings.window, settings.step)
-    with closing(Recorder(settings.record, terms, hardware.seed, decoding)) as recorder:
+    with closing(Recorder(settings.record, terms, seed, decoding)) as recorder:
         source.watch_rounds(
             lambda times, e: recorder.write(times, e.syndromes, e.erased, e.errors, e.faults)
         )
-        yield source
+        yield
 
 
 def alice_of(settings: Settings, ledger: Ledger | None = None) -> Alice:

@@ -208,6 +208,8 @@ def _catalysts(run: Report) -> dict[str, Any] | None:
 def _models(run: Report) -> Iterator[str]:
     hardware, terms = run.hardware, run.first.terms
     noise, link, bursts = hardware.noise, terms.link, hardware.bursts
+    if hardware.device:
+        yield f"device {hardware.device}, whose noise and times are only as stated here"
     yield f"depolarizing {noise}" if noise.x == noise.y == noise.z else str(noise)
     if bursts:
         yield f"bursts of {bursts.noise} for {bursts.length:g} in {bursts.every:g} frames"
@@ -229,7 +231,7 @@ def _models(run: Report) -> Iterator[str]:
         (run.last.terms.target, f"target {run.last.terms.target:g}"),
         (terms.catalyst, f"{terms.catalyst} catalysts"),
         (hardware.gate_noise, f"gate noise {hardware.gate_noise:g}"),
-        (not hardware.gate_noise, "perfect local gates"),
+        (not hardware.gate_noise, "gate noise 0" if hardware.device else "perfect local gates"),
         (terms.scheme.circuit, "gates first, then single measurements"),
         (hardware.gate_time, f"gates of {hardware.gate_time:g} s"),
         (hardware.readout_time, f"measurements of {hardware.readout_time:g} s"),

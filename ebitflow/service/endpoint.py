@@ -168,7 +168,7 @@ def open_endpoint(
         endpoint = Endpoint(role, settings, listener, keys, finishers=finishers)
         if http:
             endpoint.serve_http(http)
-            if name == SOURCE:
+            if name == SOURCE and not settings.device:
                 http.announce(settings.log)
         yield endpoint
 

@@ -56,13 +56,27 @@ class Demo:
                 self._order(name, (settings, sys.path, progress is not None, http))
             return self._supervise(log, progress)
         finally:
-            for child in self._children.values():
-                child.kill()
-            for child in self._children.values():
-                child.wait()
-                with suppress(OSError):
-                    assert child.stdin
-                    child.stdin.close()
+            try:
+                self._let_the_device_close()
+            finally:
+                self._kill_children()
+
+    def _let_the_device_close(self) -> None:
+        """A source that is killed cannot close the user's device, so ask it to stop first."""
+        # Bob is started once the source has been sent its settings.
+        if self._settings.device and BOB in self._children:
+            self._order(SOURCE, ())
+            with suppress(subprocess.TimeoutExpired):
+                self._children[SOURCE].wait(_PATIENCE)
+
+    def _kill_children(self) -> None:
+        for child in self._children.values():
+            child.kill()
+        for child in self._children.values():
+            child.wait()
+            with suppress(OSError):
+                assert child.stdin
+                child.stdin.close()
 
     def _supervise(self, log: _Log, progress: Callable[[Summary], None] | None) -> Summary:
         addresses: dict[str, Address] = {}

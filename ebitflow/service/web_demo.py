@@ -47,7 +47,10 @@ class WebDemo:
         def notice(role: str, event: Event) -> None:
             if event[1] == "serving" and not self._announced:  # so not before a bad flag is refused
                 self._announced = True
-                http.announce(settings.log)
+                if settings.device:
+                    log("", ("info", "serving /healthz and /metrics", {"http": str(http.address)}))
+                else:
+                    http.announce(settings.log)
             self._streaming |= event[1] == "streaming"
             log(role, event)
 

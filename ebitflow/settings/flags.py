@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from difflib import get_close_matches
 from math import inf
 from pathlib import Path
@@ -81,6 +81,8 @@ class Settings:
         "Chance of a fault after a two-qubit gate: 1e-3, F=0.999 or p2=0.99. [default: perfect]")
     gate_time: float = _flag(0.0, seconds, "TIME", "Of a two-qubit gate, as in 200us.")
     readout_time: float = _flag(0.0, seconds, "TIME", "Of a measurement.")
+    device: str = _flag("", str, "D",
+        "Your own hardware or simulator, as module:callable. Bad pairs are then not counted.")
 
     catalyst: str = _choice(CATALYSTS, "For codes that need one: recycled, naive or ideal.")
     pool: int = _flag(0, whole(0, MAX_POOL), "PAIRS",
@@ -148,7 +150,13 @@ class Settings:
     @property
     def noisy_gates(self) -> bool:
         """Whether the parties run their gates first, and measure after."""
-        return self.gate_noise is not None or bool(self.gate_time or self.readout_time)
+        timed = self.gate_time or self.readout_time
+        return self.gate_noise is not None or bool(timed or self.device)
+
+    @property
+    def simulated(self) -> "Settings":
+        """The same run on the built-in simulator, in place of any device."""
+        return replace(self, device="", gate_noise=self.gate_noise or 0.0) if self.device else self
 # fmt: on
 
 

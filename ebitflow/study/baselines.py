@@ -45,7 +45,7 @@ class Conditions:
     @classmethod
     def of(cls, study: Study, point: Point) -> Conditions:
         """A limit that the study sweeps is a choice made for its codes, so no baseline has it."""
-        own, rate = point.settings, hardware_of(point.settings).rate
+        own, rate = point.settings.simulated, hardware_of(point.settings).rate
         chosen = [name for name in _LIMITS if name in study.varied]
         defaults = {name: getattr(Settings, name) for name in (*_OF_THE_CODE, *chosen)}
         s = replace(own, **defaults, decoder="posterior", erased="discard", rate=rate, seed=0)

@@ -28,7 +28,7 @@ class Objective:
     """The least or the most of `measure`, within limits on any measures.
 
     Infidelity always counts as the upper end of its interval, so a lucky run gains nothing.
-    Where no bad pair was seen, that is the interval of Bob's expectation, if he has one.
+    Where no bad pair was counted, that is the interval of Bob's expectation, if he has one.
     A point with no steady state meets no aim: its figures depend on the length of its run.
     """
 
@@ -53,7 +53,10 @@ class Objective:
         return self.measure in INFIDELITIES and not (self.maximize or self.at_most or self.at_least)
 
     def applies(self, figures: Figures) -> bool:
-        return all(figures.get(name) is not None for name in ("infidelity", *self.measures))
+        """Whether the figures have all that the aim goes by."""
+        judged = "expected_infidelity" if by_expectation(figures) else "infidelity"
+        others = [name for name in self.measures if name != "infidelity"]
+        return all(figures.get(name) is not None for name in (judged, *others))
 
     def met(self, figures: Figures) -> bool:
         return (
@@ -80,8 +83,8 @@ class Objective:
 
 
 def by_expectation(figures: Figures) -> bool:
-    """Whether the count is only a bound, and the expectation is judged in its place."""
-    return figures["infidelity"] == 0 and figures.get("expected_high") is not None
+    """Whether the count is missing or only a bound, and the expectation is judged in its place."""
+    return not figures["infidelity"] and figures.get("expected_high") is not None
 
 
 def interval(figures: Figures, name: str = "infidelity") -> tuple[float, float]:

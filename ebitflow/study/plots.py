@@ -109,7 +109,8 @@ class Plotter:
         panels = Panels(parts, _INFIDELITY)
         order = [label for label, _ in self._split(self._study.points, free)]
         # Many rounds of recurrence would squeeze the points into a corner.
-        floor = min(interval(row)[1] for row in self._rows.values()) / 1000
+        highs = (interval(row)[1] for row in self._rows.values())
+        floor = min(filter(None, highs), default=0) / 1000
         for axes, points in panels.panels:
             for style, line in panels.lines(self._split(points, free), order):
                 line = sorted(line, key=lambda point: point.settings.target)

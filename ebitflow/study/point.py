@@ -17,8 +17,10 @@ from ebitflow.bob.pipeline import usual_decoder
 from ebitflow.bob.risks import check_target
 from ebitflow.channel.quantum.schedule.schedule import check_room
 from ebitflow.channel.quantum.source import Source
+from ebitflow.plugins.device import is_ready
 from ebitflow.plugins.given import Given
-from ebitflow.plugins.lookup import BUILT_IN, find_decoder, load_decoder
+from ebitflow.plugins.kinds import DECODER, DEVICE, Kind
+from ebitflow.plugins.lookup import BUILT_IN, find_decoder, find_own, load_decoder
 from ebitflow.protocol.circuits.protocols import STANDARD
 from ebitflow.protocol.codes.catalogue import CATALOGUE
 from ebitflow.protocol.codes.chain import Stage
@@ -26,6 +28,7 @@ from ebitflow.protocol.errors import InputError, RunError, TargetError, quoted
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Terms
 from ebitflow.run.assembly import chain_of, hardware_of
+from ebitflow.run.devices import check_device
 from ebitflow.run.simulation import run_simulation
 from ebitflow.run.summary import Summary
 from ebitflow.settings.chains import load_chain, split_chain
@@ -34,7 +37,16 @@ from ebitflow.settings.hardware_files import preset_name
 from ebitflow.settings.loading import inlined, read_text
 from ebitflow.study import MAX_POINTS
 
-_LATER = ("hardware", "gate_noise", "gate_time", "readout_time", "target", "erased", "envelope")
+_LATER = (
+    "hardware",
+    "gate_noise",
+    "gate_time",
+    "readout_time",
+    "target",
+    "erased",
+    "envelope",
+    "device",
+)
 """Flags that results.csv 1 began without. Left at their defaults, they keep a point's name."""
 
 
@@ -46,6 +58,7 @@ class Point:
     settings: The same, in a form that means as much in another process and folder.
     failures: The count at which to stop before the last frame, or 0.
     plug_in: A hash of the decoder or of its file, unless it is built in.
+    device_hash: The same of the device, if there is one.
     """
 
     typed: Mapping[str, str]
@@ -53,14 +66,16 @@ class Point:
     failures: int
     plug_in: str
     version: str = __version__
+    device_hash: str = ""
 
     @cached_property
     def name(self) -> str:
         """A hash of all that decides the result. Its letter keeps it from passing for a number."""
         decoder = self.settings.decoder.rpartition("/")[2]  # a study's folder may be moved
+        device = self.settings.device.rpartition("/")[2] + self.device_hash
         # Stored rows have names with this word for the default, whichever decoder really ran.
         unnamed = "posterior" if self.settings.noisy_gates or self.settings.target else "viterbi"
-        settings = replace(self.settings, decoder=decoder or unnamed, hardware="")
+        settings = replace(self.settings, decoder=decoder or unnamed, hardware="", device=device)
         given = [
             f"{name}={value!a}"
             for name in FLAGS
@@ -111,6 +126,7 @@ class Reader:
     def __init__(self, folder: Path, failures: int) -> None:
         self._folder, self._failures = folder, failures
         self._code, self._decoder = cache(self._read_code), cache(self._read_decoder)
+        self._device = cache(self._read_device)
 
     def point(self, typed: Mapping[str, str]) -> Point:
         hardware = typed.get("hardware", "")
@@ -123,7 +139,9 @@ class Reader:
         code = self._code(settings.code, settings.construction)
         decoder, plug_in = self._decoder(settings.decoder)
         settings = replace(settings, code=code, decoder=decoder, seed=settings.seed or 0)
-        return Point(typed, settings, self._failures, plug_in)
+        device, device_hash = self._device(settings.device)
+        settings = replace(settings, device=device)
+        return Point(typed, settings, self._failures, plug_in, device_hash=device_hash)
 
     def _file(self, name: str) -> str | None:
         """Beside the study, or else in the current folder."""
@@ -151,14 +169,33 @@ class Reader:
         )
 
     def _read_decoder(self, name: str) -> tuple[str, str]:
-        if isinstance(name, Given):
-            return name, name.fingerprint()
         if not name or name.lower() in BUILT_IN:
             return name.lower(), ""
+        return self._read_plug_in(name, DECODER)
+
+    def _read_device(self, name: str) -> tuple[str, str]:
+        if not name:
+            return "", ""
+        if self._failures:
+            raise InputError(
+                "A device counts no failures, so a point cannot stop on them. Remove failures "
+                "from [stop], and set frames."
+            )
+        if isinstance(name, Given) and is_ready(name.build):
+            raise InputError(
+                f"Each point of a study needs a new device. In place of {quoted(name)} itself, "
+                f"give {DEVICE.maker}."
+            )
+        return self._read_plug_in(name, DEVICE)
+
+    def _read_plug_in(self, name: str, kind: Kind) -> tuple[str, str]:
+        """Its name, with the full path of any file, and its hash."""
+        if isinstance(name, Given):
+            return name, name.fingerprint()
         where, _, attribute = (part.strip() for part in name.rpartition(":"))
         if where and (file := self._file(where.removesuffix(".py") + ".py")):
             name = f"{file}:{attribute}"
-        return name, _hash_of(name)
+        return name, _hash_of(name, kind)
 
 
 def _joined(parts: list[tuple[str, str]]) -> str:
@@ -171,19 +208,21 @@ def _spec(file: str, alone: bool) -> str:
     return "stim:" * stim + (text if alone and not stim else re.sub("#.*", "", text)).strip()
 
 
-def _hash_of(decoder: str) -> str:
-    build, where = find_decoder(decoder), decoder.rpartition(":")[0]
+def _hash_of(name: str, kind: Kind) -> str:
+    build = find_decoder(name) if kind == DECODER else find_own(name, kind)
+    where = name.rpartition(":")[0]
     file = where if where.endswith(".py") else getattr(inspect.getmodule(build), "__file__", "")
     return sha256(Path(file).read_bytes() if file else b"").hexdigest()
 
 
 _hash_when_loaded = cache(_hash_of)
-"""A worker imports a decoder once, and goes on with it after the file has changed."""
+"""A worker imports a plug-in once, and goes on with it after the file has changed."""
 
 
 def check(point: Point) -> None:
     """Raise what the run would raise as it starts."""
     settings, chain = point.settings, _chain(point.settings)
+    check_device(settings, chain)
     check_room(chain, hardware_of(settings), settings.window, settings.step)
     if reason := out_of_reach(point):
         raise TargetError(reason)
@@ -242,17 +281,22 @@ def _check_worker(point: Point) -> None:
             f"A worker has ebitflow {__version__}, and the study was started with {point.version}. "
             "Install the same version everywhere."
         )
-    if isinstance(decoder := point.settings.decoder, Given):
+    _check_plug_in(point.settings.decoder, point.plug_in, DECODER)
+    _check_plug_in(point.settings.device, point.device_hash, DEVICE)
+
+
+def _check_plug_in(name: str, wanted_hash: str, kind: Kind) -> None:
+    if isinstance(name, Given) or not wanted_hash:
         return
     try:
-        same = not point.plug_in or point.plug_in == _hash_when_loaded(decoder)
+        same = wanted_hash == _hash_when_loaded(name, kind)
     except InputError as error:
         raise RunError(
-            f"A worker cannot load the decoder. Install it on every worker, or keep its file at "
-            f"the same path there. The worker said: {error}"
+            f"A worker cannot load the {kind.noun}. Install it on every worker, or keep its file "
+            f"at the same path there. The worker said: {error}"
         ) from None
     if not same:
         raise RunError(
-            f"A worker has another version of the decoder {quoted(decoder, 200)}. "
+            f"A worker has another version of the {kind.noun} {quoted(name, 200)}. "
             "Bring its file up to date there, and restart the workers."
         )

@@ -166,7 +166,7 @@ def expected(row: Figures) -> str:
 
 def counted(row: Figures) -> str:
     if (value := row["infidelity"]) is None:
-        return "unknown: no pair was released"
+        return "not counted" if row["released_pairs"] else "unknown: no pair was released"
     if (basis := row.get("basis", "counted")) != "counted":
         return f"{value:.2e} expected" if basis == "expected" else f"{value:.2e}"
     low, high = row["infidelity_low"], row["infidelity_high"]

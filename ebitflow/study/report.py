@@ -47,7 +47,12 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
     else:
         findings.append("No simulated point meets the aim.")
     modelled = any(row["expected_infidelity"] is not None for row in rows.values())
-    if any(map(by_expectation, rows.values())):
+    if any(point.settings.device for point in points.values()):
+        findings.append(
+            "A device counts no bad pairs, so its points are ranked by Bob's expectation, and "
+            "cannot win without one. The baselines ran on the built-in simulator."
+        )
+    if any(by_expectation(row) and row["bad_pairs"] == 0 for row in rows.values()):
         findings.append("Where no bad pair was seen, points are ranked by Bob's expectation.")
     if slow := sum(bool(row["bottleneck"]) for row in rows.values()):
         findings.append(
@@ -73,7 +78,7 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
         spared=list(
             dict.fromkeys(n for p in points.values() for n in Conditions.of(study, p).spared)
         ),
-        noisy_gates=any(point.settings.gate_noise for point in points.values()),
+        noisy_gates=any(p.settings.gate_noise or p.settings.device for p in points.values()),
         points=[(point, rows[name]) for name, point in points.items()],
         ringed=ringed,
         modelled=modelled,

@@ -58,12 +58,13 @@ _TEXTS = ("bottleneck", "models", "warnings", "digest")
 
 
 def _flatten(summary: Summary) -> Row:
-    low, high = summary["infidelity_interval"]
+    low, high = summary["infidelity_interval"] or (None, None)
+    causes = summary["causes"] or dict.fromkeys(_CAUSES)
     expected_low, expected_high = summary["expected_interval"] or (None, None)
     qubits, stalls = summary["buffers"]["qubits"], summary["stalls"].values()
     slow = summary["bottleneck"] or {"what": "", "pairs_per_second": None}
     row = summary | {
-        **{f"bad_{cause}": summary["causes"][cause] for cause in _CAUSES},
+        **{f"bad_{cause}": causes[cause] for cause in _CAUSES},
         "bottleneck": slow["what"],
         "bottleneck_per_second": slow["pairs_per_second"],
         "infidelity_low": low,
@@ -207,11 +208,16 @@ def _measured(point: Point, row: Mapping[str, str]) -> Row:
         return None if text == "" else int(text) if text.isdecimal() else float(text)
 
     numbers = {name: number(row[name]) for name in _NUMBERS}
-    if numbers["bad_decoding"] is None:  # an early row: fill in what needs no new run
+    if _is_early(numbers):  # fill in what needs no new run
         share, rate = numbers["yield"], numbers["pairs_per_second"]
         numbers["net_per_second"] = None if share is None or rate is None else share * rate
         numbers["hashing_yield"] = hardware_of(point.settings).hashing_yield
     return {name: row[name] for name in _DEFAULTS} | numbers | {name: row[name] for name in _TEXTS}
+
+
+def _is_early(row: Mapping[str, Any]) -> bool:
+    """Whether it counts bad pairs, but not by cause. A device's row counts neither."""
+    return row["bad_decoding"] is None and row["bad_pairs"] is not None
 
 
 def approximated(rows: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -227,7 +233,7 @@ def approximated(rows: Mapping[str, Mapping[str, Any]]) -> list[str]:
 
 def miscounted(rows: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """A warning, if any rows date from before memory, ties and bandwidth were counted truly."""
-    early = sum(row["bad_decoding"] is None for row in rows.values())
+    early = sum(map(_is_early, rows.values()))
     warning = (
         f"An earlier ebitflow wrote {early} of these rows. It miscounted qubits, the pairs that a "
         "cutoff drops and the waits for bandwidth, and did not look for a bottleneck. To redo "

@@ -50,9 +50,41 @@ class _Lines:
 
 
 def picture(summary: Summary, columns: int) -> RenderableType:
+    """The live view. With no referee there are no true errors, and so no rows of letters."""
     from rich.console import Group
     from rich.progress_bar import ProgressBar
     from rich.table import Table
+    from rich.text import Text
+
+    figures = Table.grid()
+    figures.add_column(width=_LABEL, style="bold")
+    for label, text in headline(summary):
+        figures.add_row(label, Text(text))
+    total = summary["total"] if summary["total"] > 0 else None
+    refereed = summary["bad_pairs"] is not None
+    return Group(
+        Text(_title(summary), "bold", no_wrap=True),
+        *(_rows_of_letters(summary, columns) if refereed else []),
+        Text(),
+        figures,
+        ProgressBar(total, summary["scored"], width=min(columns, 78)),
+    )
+
+
+def _title(summary: Summary) -> str:
+    *earlier, last = summary["stages"]
+    title = f"Stage {len(earlier) + 1} of {len(earlier) + 1}, " if earlier else ""
+    title += printable(last["code"] if earlier else summary["code"])
+    if last["window"] or not summary["selective"]:
+        title += f", window {last['window']}"
+    if target := summary["target"]:
+        title += f", target {target:g}"
+    if summary["selective"]:
+        title += f": {last['pairs_out']:,} kept, {last['books']['discarded']:,} discarded"
+    return title
+
+
+def _rows_of_letters(summary: Summary, columns: int) -> list[RenderableType]:
     from rich.text import Text
 
     letters = summary["letters"]
@@ -65,28 +97,14 @@ def picture(summary: Summary, columns: int) -> RenderableType:
             text.append(letter, _STYLES.get(letter, "yellow" if letter.isalpha() else "cyan"))
         return text
 
-    figures = Table.grid()
-    figures.add_column(width=_LABEL, style="bold")
-    for label, text in headline(summary):
-        figures.add_row(label, Text(text))
-    total = summary["total"] if summary["total"] > 0 else None
-    *earlier, last = summary["stages"]
-    title = f"Stage {len(earlier) + 1} of {len(earlier) + 1}, " if earlier else ""
-    title += printable(last["code"] if earlier else summary["code"])
-    if last["window"] or not summary["selective"]:
-        title += f", window {last['window']}"
     legend = ["a column a frame: o good, ! bad, - none released"]
-    if target := summary["target"]:
-        title += f", target {target:g}"
     if summary["selective"]:
-        title += f": {last['pairs_out']:,} kept, {last['books']['discarded']:,} discarded"
         legend[0] += ", / discarded"
     if summary["soft"]:
         legend.append("Bob's fix is on the ebits, not on the noisy pairs")
     if risks := letters.get("risks"):
         legend.append("a risk of 6 is at most 1e-6, and + at most 1e-10, by Bob's model")
-    return Group(
-        Text(title, "bold", no_wrap=True),
+    return [
         Text(
             f"{'':{_LABEL}}{'<- released':>{shown}} | {summary['in_flight']:,} frames in flight",
             "dim",
@@ -97,7 +115,4 @@ def picture(summary: Summary, columns: int) -> RenderableType:
         *([row("risk", risks, "")] if risks else []),
         row("ebits", letters["ebits"], ""),
         *(Text(f"{'':{_LABEL}}{line}", "dim", no_wrap=True) for line in legend),
-        Text(),
-        figures,
-        ProgressBar(total, summary["scored"], width=min(columns, 78)),
-    )
+    ]

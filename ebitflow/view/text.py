@@ -23,23 +23,17 @@ def progress_line(summary: Summary) -> str:
     total = f" of {summary['total']:,}" if summary["total"] > 0 else ""
     return (
         f"frame {summary['scored']:,}{total}: {summary['noisy_pairs']:,} noisy pairs in, "
-        f"{summary['released_pairs']:,} ebits out, {summary['bad_pairs']:,} bad"
+        f"{summary['released_pairs']:,} ebits out{_bad(summary)}"
     )
 
 
 def headline(s: Summary) -> Iterator[tuple[str, str]]:
     """The figures that a live view shows too, each with its label."""
     yield "In", f"{s['noisy_pairs']:,} noisy pairs{_fidelity(s['input_infidelity'])}"
-    bad = f", {s['bad_pairs']:,} bad" if s["released_pairs"] else ""
+    bad = _bad(s) if s["released_pairs"] else ""
     yield "Out", f"{s['released_pairs']:,} ebits{bad}{_fidelity(s['infidelity'] or None)}"
-    low, high = s["infidelity_interval"]
-    if s["bad_pairs"]:
-        # At a fidelity of 1/2 or less, a pair is of no use however much the figure has moved.
-        gain = (s["input_infidelity"] or 0) / s["infidelity"] * (s["infidelity"] < 0.5)
-        better = f", {gain:,.{int(gain < 10)}f} times lower than the input's" if gain > 1.05 else ""
-        yield "Infidelity", f"{s['infidelity']:.2e} (95%: {low:.1e} to {high:.1e}){better}"
-    elif s["released_pairs"]:
-        yield "Infidelity", f"below {high:.1e} (95%); no bad pair was seen"
+    if s["released_pairs"]:
+        yield "Infidelity", _counted_infidelity(s)
     if (expected := s["expected_infidelity"]) is not None:
         low, high = s["expected_interval"]
         figure = f"{expected:.2e} (95%: {low:.2e} to {high:.2e})"
@@ -72,11 +66,27 @@ def headline(s: Summary) -> Iterator[tuple[str, str]]:
         yield "Stalls", ", ".join(parts)
 
 
+def _bad(figures: Summary) -> str:
+    return "" if figures["bad_pairs"] is None else f", {figures['bad_pairs']:,} bad"
+
+
+def _counted_infidelity(s: Summary) -> str:
+    if s["bad_pairs"] is None:
+        return "not counted: a device does not tell which pairs are bad"
+    low, high = s["infidelity_interval"]
+    if not s["bad_pairs"]:
+        return f"below {high:.1e} (95%); no bad pair was seen"
+    # At a fidelity of 1/2 or less, a pair is of no use however much the figure has moved.
+    gain = (s["input_infidelity"] or 0) / s["infidelity"] * (s["infidelity"] < 0.5)
+    better = f", {gain:,.{int(gain < 10)}f} times lower than the input's" if gain > 1.05 else ""
+    return f"{s['infidelity']:.2e} (95%: {low:.1e} to {high:.1e}){better}"
+
+
 def _stages(s: Summary) -> Iterator[tuple[str, str]]:
     for number, stage in enumerate(s["stages"] if s["stages"][1:] else (), 1):
         name = stage["code"] + (f"@{stage['target']:g}" if stage["target"] else "")
         text = f"{name}: {stage['pairs_in']:,} in, {stage['pairs_out']:,} out"
-        text += f", {stage['bad_pairs']:,} bad"
+        text += _bad(stage)
         if (expected := stage["expected_infidelity"]) is not None:
             bound = f"below {stage['expected_interval'][1]:.1e}"
             text += f", {bound if expected < LEAST_RISK else format(expected, '.2e')} expected"
@@ -92,7 +102,7 @@ def _details(s: Summary) -> Iterator[tuple[str, str]]:
         good, *errors = s["bell_weights"]
         shares = (f"{pauli} {share:.2e}" for pauli, share in zip("XYZ", errors, strict=True))
         yield "Weights", f"I {_near_one(1 - good)}, {', '.join(shares)}, as counted"
-    if s["released_pairs"]:
+    if s["released_pairs"] and s["secret_yield"] is not None:
         keys = s["secret_yield"], s["raw_secret_yield"]
         yield (
             "Secret key",
@@ -111,7 +121,7 @@ def _details(s: Summary) -> Iterator[tuple[str, str]]:
             "Memory",
             f"{qubits['mean']:,.1f} qubits a party on average, {qubits['peak']:,} {peak}",
         )
-    if s["bad_pairs"] > s["causes"]["decoding"]:
+    if s["bad_pairs"] and s["bad_pairs"] > s["causes"]["decoding"]:
         causes = (f"{count:,} {_CAUSES[cause]}" for cause, count in s["causes"].items() if count)
         yield "Bad from", ", ".join(causes)
     books = (f"{count:,} {fate}" for fate, count in s["books"].items() if count and fate != "noisy")

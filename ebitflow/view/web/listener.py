@@ -18,6 +18,10 @@ REQUESTS, _SEND_BUFFER = 8, 1 << 19
 
 Hence a connection gets only as many answers as fit in its buffer.
 """
+NO_PAGE = (
+    "The live page shows and steers the true errors, which a --device does not reveal. "
+    "With a device, --http serves /healthz and /metrics alone."
+)
 _OPEN_FILES = 4096
 """Enough for a full house of browsers, each with its six connections. macOS starts with 256."""
 

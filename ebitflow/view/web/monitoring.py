@@ -80,7 +80,8 @@ def _refereed(source: Source) -> Iterator[Metric]:
     run = source.report()
     summary, meters = summarise(run), run.meters
     for name, text in _COUNTS.items():
-        yield _counter(name, text, summary[name])
+        if summary[name] is not None:  # a device counts no bad pairs
+            yield _counter(name, text, summary[name])
     if run.chained:
         yield from _staged(summary["stages"])
     stalls = CounterMetricFamily(

@@ -8,16 +8,21 @@ import anyio
 from hypercorn.config import Config
 from starlette.applications import Starlette
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route
 
 from ebitflow.channel.classical.tcp import Service
 from ebitflow.protocol.wire.messages import SOURCE
 from ebitflow.protocol.wire.role import Role
 from ebitflow.settings.flags import Settings
-from ebitflow.view.web.listener import REQUESTS, HttpListener
+from ebitflow.view.web.listener import NO_PAGE, REQUESTS, HttpListener
 from ebitflow.view.web.monitoring import monitoring_routes
 
 _POLL = 0.1
+
+
+async def _no_page(request: Request) -> Response:
+    return PlainTextResponse(NO_PAGE, status_code=404)
 
 
 class Server:
@@ -32,7 +37,9 @@ class Server:
     ) -> None:
         self._role, self._http, self._page = role, http, None
         routes = monitoring_routes(role)
-        if role.name == SOURCE:
+        if role.name == SOURCE and settings.device:
+            routes.append(Route("/", _no_page))
+        elif role.name == SOURCE:
             from ebitflow.channel.quantum.source import Source
             from ebitflow.view.web.page import Page
 
