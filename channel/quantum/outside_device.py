@@ -55,6 +55,7 @@ class OutsideDevice:
         """Those pairs, and the ones whose arrival is among the steps."""
         self._steps: list[tuple[float, int, Callable[[], object]]] = []
         self._order = count()
+        self._latest_round = -inf
 
     def circuit(
         self, scheme: Scheme, stage: int, last: bool, refill: bool = False
@@ -67,7 +68,7 @@ class OutsideDevice:
             self.at(now, partial(self.throw_away, qubit, now))
 
     def catch_up(self, now: float, filling: Callable[[float], Seconds]) -> None:
-        self.announce(filling(now).tolist(), -inf, now)
+        self.announce(filling(now).tolist(), now)
         self._run_until(now * (1 + ROUNDING))
 
     def close(self, now: float) -> None:
@@ -79,17 +80,21 @@ class OutsideDevice:
         """Steps of the same time go in the order in which they were given."""
         heapq.heappush(self._steps, (time, next(self._order), step))
 
-    def announce(self, arrivals: list[float], earliest: float, latest: float) -> None:
+    def announce(self, arrivals: list[float], latest: float) -> None:
         """The pairs of the frame that is filling have come at these times.
 
-        One that comes just as a qubit is freed goes after that, and so may take it.
+        One that comes just as a qubit is freed goes after that, and so may take it. None goes
+        before the round of the frame before, which a live source may have started late.
         """
         for time in arrivals[self._announced :]:
-            self.at(min(max(time * (1 + ROUNDING), earliest), latest), partial(self._arrive, time))
+            turn = min(max(time * (1 + ROUNDING), self._latest_round), latest)
+            self.at(turn, partial(self._arrive, time))
             self._announced += 1
 
-    def frame_filled(self, pairs: int) -> None:
+    def frame_filled(self, pairs: int, began: float) -> None:
+        """So many of the pairs that were announced go into a round that `began` then."""
         self._announced -= pairs
+        self._latest_round = began
 
     def throw_away(self, qubit: int, time: float) -> None:
         self.controls.discard(qubit, self.qubits.free(qubit, time))
@@ -131,8 +136,8 @@ class OutsideCircuit:
         seconds = self._local.round_time(self._scheme)
         for row, began in enumerate(rounds.began.tolist()):
             if not brought:
-                device.announce((began - waits[row]).tolist(), began if row else -inf, began)
-                device.frame_filled(code.n)
+                device.announce((began - waits[row]).tolist(), began)
+                device.frame_filled(code.n, began)
             stored = [q for part in (brought, catalysts) if part for q in part.tags[row].tolist()]
             device.at(began, partial(self._run_gates, stored, began))
             # Of rounds that fell due together in real time, each is over before the next begins.

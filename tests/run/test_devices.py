@@ -196,9 +196,9 @@ def test_the_demo_runs_a_device_in_the_sources_process(capfd):
     class Local(StimDevice):
         pass
 
-    summary = ebitflow.demo(device=Local, **SMALL | {"noise": 0})
+    summary = ebitflow.demo(device=Local, qubits=9, **SMALL | {"noise": 0})
     assert summary["bad_pairs"] is None
-    assert "900 pairs arrived, 298 released, 0 bad" in capfd.readouterr().err
+    assert "900 pairs arrived, 298 released, 0 bad, 9 qubits at most" in capfd.readouterr().err
 
 
 @pytest.mark.processes
