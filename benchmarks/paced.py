@@ -1,7 +1,7 @@
-"""Paced runs of `simulate`, against the first release or the same run flat out.
+"""Runs whose times the schedule works out, against the release before it had one.
 
-Each is timed in a process of its own, in processor time, once its kernels are loaded. The first
-release is taken from this checkout's git history.
+Each run of `simulate` is timed in a process of its own, in processor time, with its set-up left
+out. The two versions take turns. The earlier one is taken from this checkout's git history.
 """
 
 import io
@@ -12,60 +12,121 @@ import sys
 import tarfile
 import tempfile
 from pathlib import Path
+from statistics import median
 
-RELEASE = "0fbd8d7"
+CHECKOUT = Path(__file__).parents[1]
+RELEASE = "41fcaa9"
+TURNS = 3
+GAIN = 20
+"""The target, where the release went one event at a time."""
+SLOW_FRAMES, FAST_FRAMES, DEMO_FRAMES = 4_000, 1_000_000, 30_000_000
+"""For the release where it is slow; for either version where that was fast; and for `demo`."""
+FRAMES = 200_000
+
 PACED = {"rate": 10_000, "delay": "5ms", "memory": "10s"}
-AGAINST_THE_RELEASE = (
-    ("Periodic", PACED, 50),
-    ("Poisson", PACED | {"arrivals": "poisson"}, 50),
-    (
-        "Jitter, loss and a bandwidth",
-        PACED | {"jitter": "2ms", "loss": 0.01, "bandwidth": "2M"},
-        20,
-    ),
-    ("Full memory and a cutoff", PACED | {"qubits": 36, "cutoff": "15ms"}, 20),
-    ("`half-d5-assisted`, recycled, flat out", {"code": "half-d5-assisted"}, 10),
+TIGHT = {"rate": 1000, "arrivals": "poisson", "memory": "1s", "delay": "1ms", "noise": 0.05}
+THREE_STAGES = TIGHT | {"code": "dejmps then dejmps then dejmps", "qubits": 5}
+CHAIN = {"code": "dejmps then forney@1e-2", "noise": 0.05}
+FAULTY_LINK = {"rate": 3000, "delay": "2ms", "jitter": "1ms", "loss": 0.01}
+ONCE_SLOW = (
+    ("Two stages, tight memory", TIGHT | {"code": "dejmps then dejmps", "qubits": 4}),
+    ("Three stages, tight memory", THREE_STAGES),
+    ("Three stages, tight memory that lasts 50 ms", THREE_STAGES | {"memory": "50ms"}),
+    ("A chain with `--gate-time` and no rate", CHAIN | {"gate_time": "50us"}),
+    ("A chain with a faulty link", CHAIN | FAULTY_LINK),
+    ("Paced, with `--record`", PACED | {"record": "run.rec"}),
+    ("Paced, with a plug-in that does nothing", PACED | {"decoder": "idle.py:Idle"}),
 )
-GATES = {"gate_noise": 1e-3, "readout": 1e-3}
-AGAINST_FLAT_OUT = (
-    ("`forney`, gate noise and a target", GATES | {"code": "forney", "target": 1e-2}),
-    ("`third-d5`, gate noise and a target", GATES | {"target": 1e-2}),
-    ("`dejmps then forney@1e-2`", {"code": "dejmps then forney@1e-2", "noise": 0.05}),
-)
+ALREADY_FAST = (("A paced code", PACED), ("A paced chain", PACED | CHAIN))
+
+_IDLE = """
+import numpy as np
+
+class Idle:
+    def __init__(self, problem):
+        self.width = problem.width
+
+    def feed(self, syndromes):
+        return np.zeros((len(syndromes), self.width), np.uint8)
+
+    def finish(self):
+        return np.zeros((0, self.width), np.uint8)
+"""
 _TIMER = """
-import json, resource, sys, time, ebitflow
+import json, pathlib, resource, sys, time, ebitflow
 flags, frames = json.loads(sys.argv[1])
-ebitflow.simulate(**flags, frames=500)
-began = time.process_time()
-ebitflow.simulate(**flags, frames=frames)
-print((time.process_time() - began) / frames, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+FEW = 500
+
+def seconds(frames):
+    pathlib.Path("run.rec").unlink(missing_ok=True)
+    began = time.process_time()
+    ebitflow.simulate(**flags, frames=frames)
+    return time.process_time() - began
+
+seconds(FEW)  # loads the kernels
+set_up = seconds(FEW)
+each = (seconds(frames) - set_up) / (frames - FEW)
+print(each, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 
-def timed(flags, frames, path=""):
+def python(version, *arguments):
+    """What Python prints, with the ebitflow that is in the folder `version`."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "idle.py").write_text(_IDLE)
+        environment = os.environ | {"PYTHONPATH": str(version)}
+        command = [sys.executable, "-P", *arguments]
+        return subprocess.check_output(command, env=environment, cwd=folder)
+
+
+def timed(version, flags, frames):
     """Seconds a frame, and the most memory."""
-    command = [sys.executable, "-P", "-c", _TIMER, json.dumps([flags, frames])]
-    printed = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path})
-    return tuple(map(float, printed.split()))
+    seconds, memory = python(version, "-c", _TIMER, json.dumps([flags, frames])).split()
+    return float(seconds), int(memory)
+
+
+def demo_seconds(version):
+    """For each frame of a flat-out `demo`, by the wall clock."""
+    printed = python(version, "-m", "ebitflow", "demo", "--frames", str(DEMO_FRAMES), "--json")
+    return json.loads(printed)["seconds"] / DEMO_FRAMES
+
+
+def compared(what, turns, target):
+    """A row, from each turn's seconds a frame in the release and now."""
+    gain = median(then / now for then, now in turns)
+    then, now = (median(seconds) * 1e6 for seconds in zip(*turns, strict=True))
+    figure = f"{gain:.3g} times: {now:.3g} µs a frame against {then:.3g}"
+    return what, RELEASE, figure, f"{target} times" if target > 1 else "No slower", gain >= target
+
+
+def against_the_release(release):
+    for cases, frames_then, frames_now, target in (
+        (ONCE_SLOW, SLOW_FRAMES, FRAMES, GAIN),
+        (ALREADY_FAST, FAST_FRAMES, FAST_FRAMES, 1),
+    ):
+        for what, flags in cases:
+            turns = [
+                (timed(release, flags, frames_then)[0], timed(CHECKOUT, flags, frames_now)[0])
+                for _ in range(TURNS)
+            ]
+            yield compared(what, turns, target)
+    turns = [(demo_seconds(release), demo_seconds(CHECKOUT)) for _ in range(TURNS)]
+    yield compared("`demo` flat out", turns, target=1)
+
+
+def ten_times(what, flags, frames):
+    short, small = timed(CHECKOUT, flags, frames)
+    long, large = timed(CHECKOUT, flags, 10 * frames)
+    figure = f"{long / short:.2f} times the time a frame, {large / small:.2f} times the memory"
+    met = max(long / short, large / small) <= 1.2
+    return f"Ten times the stream: {what}", f"{frames:,} frames", figure, "1.2 times at most", met
 
 
 def rows():
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(
-            ["git", "archive", RELEASE], cwd=Path(__file__).parents[1]
-        )
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(old, filter="data")
-        for what, flags, target in AGAINST_THE_RELEASE:
-            frames = (20_000, 1_000_000) if "rate" in flags else (200_000, 50_000)
-            then, now = timed(flags, frames[0], old)[0], timed(flags, frames[1])[0]
-            figure = f"{then / now:.3g} times: {now * 1e6:.2f} µs a frame against {then * 1e6:.3g}"
-            yield what, "The first release", figure, f"{target} times", then / now >= target
-    for what, flags in AGAINST_FLAT_OUT:
-        flat, paced = timed(flags, 500_000)[0], timed(flags | PACED, 500_000)[0]
-        figure = f"{paced / flat:.1f} times the time: {paced * 1e6:.2f} µs a frame"
-        yield what, "Flat out", figure, "5 times at most", paced / flat <= 5
-    (short, small), (long, large) = timed(PACED, 1_000_000), timed(PACED, 10_000_000)
-    figure = f"{long / short:.2f} times the time a frame, {large / small:.2f} times the memory"
-    met = max(long / short, large / small) <= 1.2
-    yield "Ten times the stream", "A million frames", figure, "1.2 times at most", met
+            files.extractall(release, filter="data")
+        yield from against_the_release(release)
+    yield ten_times("three stages, tight memory", THREE_STAGES, FRAMES)
+    yield ten_times("a paced code", PACED, FAST_FRAMES)
