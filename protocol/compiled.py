@@ -19,6 +19,8 @@ if numba.config.DISABLE_JIT:
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_FOR_KERNELS_ALONE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+"""Python cannot call such a function, and it compiles in half the time."""
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -49,18 +51,21 @@ def inline(function: Callable[P, T]) -> Callable[P, T]:
 
 def subroutine(function: Callable[P, T]) -> Callable[P, T]:
     """A part of a kernel that makes no array, so that calling it counts no references."""
-    return cast(Callable[P, T], numba.njit(_nrt=False, error_model="numpy")(function))
+    return cast(Callable[P, T], numba.njit(_nrt=False, **_FOR_KERNELS_ALONE)(function))
 
 
 def counting(function: Callable[P, T]) -> Callable[P, T]:
     """A part of a subroutine that does count references, as numpy's generators need."""
-    return cast(Callable[P, T], numba.njit(_nrt=True, error_model="numpy")(function))
+    return cast(Callable[P, T], numba.njit(_nrt=True, **_FOR_KERNELS_ALONE)(function))
 
 
-def also_compiled(*functions: Callable[..., object]) -> None:
-    """Let kernels call these plain functions, which stay plain Python for every other caller."""
+def also_compiled(*functions: Callable[..., object], draws: bool = False) -> None:
+    """Let kernels call these plain functions, which stay plain Python for every other caller.
+
+    Like subroutines they make no array. Those that take a numpy generator must say `draws`.
+    """
     for function in set(functions) - _shared:
-        register_jitable(_nrt=True, error_model="numpy")(function)
+        register_jitable(_nrt=draws, forceinline=not draws, **_FOR_KERNELS_ALONE)(function)
     _shared.update(functions)
 
 

@@ -1,5 +1,7 @@
 """When noisy pairs arrive: evenly spaced, or as a Poisson process."""
 
+from typing import cast
+
 import numpy as np
 
 from ebitflow.channel.quantum.noise.draws import lost_before
@@ -10,6 +12,14 @@ from ebitflow.protocol.times import ROUNDING
 
 CHUNK = 4096
 """Arrivals that are drawn at a time, at least."""
+_ONE = cast(int, np.int64(1))
+"""Not a literal, for which numba would compile a function again."""
+
+
+@subroutine
+def first_arrival(a: Arrivals, draws: Draws) -> float:
+    """When the next pair comes."""
+    return when(a, draws, _ONE)
 
 
 @subroutine
@@ -35,7 +45,7 @@ def arrived(a: Arrivals, draws: Draws, now: float, most: int) -> int:
 def take(a: Arrivals, draws: Draws, pairs: int, now: float, waits: Seconds) -> float:
     """Take the next pairs into frames. Fills in their `waits`, if paced, and returns their sum."""
     for pair in range(pairs if a.loss else 0):
-        a.lost += lost_before(a.loss_key, a.taken + pair, a.loss)
+        a.lost += _lost_before(a, a.taken + pair)
     a.taken, waited = a.taken + pairs, 0.0
     for pair in range(pairs if a.rate else 0):
         waits[pair] = ((now - a.origin) * a.rate - draws.ahead[a.first]) / a.rate
@@ -47,11 +57,11 @@ def take(a: Arrivals, draws: Draws, pairs: int, now: float, waits: Seconds) -> f
 def resume(a: Arrivals, draws: Draws, now: float) -> None:
     """There was no room until `now`: lose the pairs that came, or put off every arrival."""
     if not a.drop:
-        a.origin += now - when(a, draws, 1)
+        a.origin += now - first_arrival(a, draws)
         return
     gaps = ((now if a.poisson else now * (1 - ROUNDING)) - a.origin) * a.rate
     while a.first < a.stop and draws.ahead[a.first] < gaps:
-        a.overflow += 1 + lost_before(a.loss_key, a.taken, a.loss)
+        a.overflow += 1 + _lost_before(a, a.taken)
         a.first, a.taken = a.first + 1, a.taken + 1
     beyond = gaps - a.last  # these are counted with no draw for each, however long the stall
     if beyond > 0:
@@ -66,10 +76,15 @@ def _draw(a: Arrivals, draws: Draws, pairs: int) -> None:
         ahead[place] = ahead[a.first + place]
     a.first, a.stop = 0, left + max(pairs, CHUNK)
     for place in range(left, a.stop):
-        tries = 1.0 + lost_before(a.loss_key, a.taken + place, a.loss)
+        tries = 1.0 + _lost_before(a, a.taken + place)
         gaps += _gamma(draws.random, tries) if a.poisson else tries
         ahead[place] = a.last + gaps
     a.last += gaps
+
+
+@subroutine
+def _lost_before(a: Arrivals, pair: int) -> int:
+    return lost_before(a.loss_key, pair, a.loss)
 
 
 @counting

@@ -6,13 +6,14 @@ of each frame that goes on to another stage, and when a plug-in decoder commits 
 """
 
 from math import inf
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.schedule import rules
 from ebitflow.channel.quantum.schedule.envelopes import fates_envelope, outcomes_envelope
+from ebitflow.channel.quantum.schedule.references import by_reference
 from ebitflow.channel.quantum.schedule.state import NOT_STALLED, Draws, RoundLog, State
 from ebitflow.protocol.codes.chain import MAX_STAGES
 from ebitflow.protocol.compiled import also_compiled, kernel, subroutine
@@ -23,10 +24,12 @@ from ebitflow.protocol.records import Record, record
 from ebitflow.protocol.times import later
 from ebitflow.protocol.timing import call_ends, call_has_room, frames_due, frames_out
 
-also_compiled(after_uptime, enqueue, next_up, transmit)
+also_compiled(after_uptime, enqueue, next_up)
+also_compiled(transmit, draws=True)
 also_compiled(call_ends, call_has_room, frames_due, frames_out)
 
-TO_BOB, TO_ALICE = 0, 1
+TO_BOB, TO_ALICE = cast(list[int], np.arange(2))
+"""The directions. They are no literals, for each of which numba would compile a function again."""
 BATCH = np.dtype([("stop", "i8"), ("total", "i8"), ("began", "f8"), ("heard", "f8")])
 """Frames emitted together: their end, the stream's, their start, and when Bob has Alice's bits."""
 RELEASE = np.dtype([("stop", "i8"), ("time", "f8"), ("prompted", "f8"), ("decoding", "f8")])
@@ -140,6 +143,27 @@ def run_ahead(
 
     It also stops if the source has stalled, where the answer of a plug-in might have made room.
     """
+    _run(
+        s,
+        p,
+        by_reference(draws),
+        by_reference(queues),
+        by_reference(rounds),
+        by_reference(releases),
+        frames,
+    )
+
+
+@subroutine
+def _run(
+    s: State,
+    p: Parties,
+    draws: Draws,
+    queues: Queues,
+    rounds: RoundLog,
+    releases: ReleaseLog,
+    frames: int,
+) -> None:
     most, last = 0, s.stage_count - 1
     for number in range(last + 1):
         s.stages[number].logged, p.stages[number].first_row = 0, s.stages[number].heard
@@ -156,7 +180,8 @@ def run_ahead(
             _alice_s_turn(s, p, queues)
         elif later(source, bob):
             s.now = max(s.now, bob)
-            _bob_s_turn(s, p, draws, queues, releases)
+            while _bob_s_turn(s, p, draws, queues, releases):
+                pass
         elif source < inf:
             s.now = max(s.now, source)
             most = max(most, _source_s_turn(s, p, draws, queues, rounds))
@@ -231,13 +256,17 @@ def _pair(s: State, p: Parties, queues: Queues, number: int) -> None:
 
 
 @subroutine
-def _bob_s_turn(s: State, p: Parties, draws: Draws, queues: Queues, log: ReleaseLog) -> None:
-    """He calls his decoders or acts on their answers, and his earlier words reach Alice."""
-    words, released = _arrivals(s, p, queues, TO_ALICE), False
+def _bob_s_turn(s: State, p: Parties, draws: Draws, queues: Queues, log: ReleaseLog) -> bool:
+    """He calls his decoders or acts on their answers, and his earlier words reach Alice.
+
+    Returns whether the next turn is his too: he has an answer at once, and told the source nothing.
+    """
+    words, released, answered = _arrivals(s, p, queues, TO_ALICE), False, False
     for number in range(s.stage_count):
         bob = p.stages[number]
         if s.now >= bob.due and not bob.busy:
             _call_decoder(s, p, queues, number)
+            answered |= s.now >= bob.due
         elif s.now >= bob.due:
             released |= _act_on_answer(s, p, queues, log, number)
     if released:
@@ -251,6 +280,7 @@ def _bob_s_turn(s: State, p: Parties, draws: Draws, queues: Queues, log: Release
             heard = True
     if heard:
         rules.plan(s, draws)
+    return answered and not (released or heard)
 
 
 @subroutine

@@ -173,7 +173,7 @@ def _plan_first_stage(s: State, draws: Draws) -> None:
 def _note_filling(s: State, draws: Draws) -> None:
     """If the next frame's first pair has come since the last plan, it needed that plan's room."""
     if s.arrivals.rate > 0 and s.stages[0].room > 0 and not s.filling:
-        s.filling = later(s.now, arrivals.when(s.arrivals, draws, 1))
+        s.filling = later(s.now, arrivals.first_arrival(s.arrivals, draws))
         if s.filling:
             s.qubits_meter.peak = max(s.qubits_meter.peak, s.room_needed)
 
@@ -236,7 +236,7 @@ def _end_stall(s: State, draws: Draws, reason: int, since: float, until: float) 
     """It is a stall only from when a pair came that found no room."""
     paced = s.arrivals.rate > 0
     if paced:
-        since = max(since, arrivals.when(s.arrivals, draws, 1))
+        since = max(since, arrivals.first_arrival(s.arrivals, draws))
     if later(until, since):
         s.stall_counts[reason] += 1
         s.stall_seconds[reason] += until - since

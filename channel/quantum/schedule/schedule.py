@@ -10,6 +10,7 @@ import numpy as np
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.draws import key
 from ebitflow.channel.quantum.schedule import arrivals, rules
+from ebitflow.channel.quantum.schedule.references import by_reference
 from ebitflow.channel.quantum.schedule.state import (
     ENDLESS,
     NO_LIMIT,
@@ -254,6 +255,6 @@ def _start_or_plan(s: State, draws: Draws, log: RoundLog, now: float, before: in
     """One kernel for both, to compile the rules once. With no stage `before`, it plans."""
     s.now = now
     if before:
-        return rules.start_rounds(s, draws, log, before)
-    rules.plan(s, draws)
+        return rules.start_rounds(s, by_reference(draws), by_reference(log), before)
+    rules.plan(s, by_reference(draws))
     return rules.NO_STAGE

@@ -1,6 +1,6 @@
 """All that the schedule knows. Times are in seconds, and counts are from the start of the run."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from ebitflow.protocol.occupancy import Meter
 from ebitflow.protocol.records import Record, record
 
 STALLS = "memory", "catalysts", "backpressure", "gates"
-MEMORY, CATALYSTS, BACKPRESSURE, GATES = range(len(STALLS))
-"""What can hold the source back: the places in `STALLS`."""
+MEMORY, CATALYSTS, BACKPRESSURE, GATES = cast(list[int], np.arange(len(STALLS)))
+"""What can hold the source back: the places in `STALLS`. numba compiles anew for a literal."""
 NOT_STALLED = ENDLESS = -1
 NO_LIMIT = 1 << 62
 
