@@ -13,7 +13,7 @@ demo-web: $(VENV)/.has-web
 test: lint pytest
 
 quick: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m 'not processes'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m 'not processes and not slow'
 
 pytest: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile

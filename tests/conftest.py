@@ -1,5 +1,6 @@
-"""Holds the `processes` marker true, so that `make quick` stays quick, and restores Ctrl-C."""
+"""Keeps `make quick` quick and its `processes` marker true, and restores Ctrl-C."""
 
+import gc
 import signal
 import sys
 
@@ -11,6 +12,17 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 
 _started = []
 sys.addaudithook(lambda event, details: event == "subprocess.Popen" and _started.append(details[0]))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The imported modules and the collected tests all stay, so do not search them for garbage."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(autouse=True)

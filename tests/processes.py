@@ -115,6 +115,12 @@ class Port(socket.socket):
             self.close()
 
 
+def importing_from(folder):
+    """The variable that puts `folder` first on a new process's path, and keeps the rest of it."""
+    folders = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
+    return {"PYTHONPATH": os.pathsep.join(folders)}
+
+
 def until(condition, *watched):
     """Wait for what gives no signal, such as a file's growth. The `watched` must keep running."""
     deadline = monotonic() + PATIENCE

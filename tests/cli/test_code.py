@@ -123,6 +123,7 @@ def test_search_refuses_bad_settings(flag):
 GATES = ("--gate-noise", "1e-3", "--readout", "1e-3")
 
 
+@pytest.mark.slow
 def test_a_search_for_noisy_gates_prints_a_circuit_that_runs_as_it_says(tmp_path):
     result = run("search", *GATES, "--target", "2e-3", "--yield", "3/4", "--tries", "2")
     assert "Yield 0.6" in result.stderr
@@ -138,6 +139,7 @@ def test_a_search_for_noisy_gates_prints_a_circuit_that_runs_as_it_says(tmp_path
     assert found["expected_infidelity"] == pytest.approx(said["expected_infidelity"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_search_repeats_the_circuit_that_it_is_the_origin_of():
     entry = CATALOGUE["eight-to-six"]
     assert answer(*entry.origin.split()[1:])["spec"] == f"circuit: {entry.circuit}"
@@ -165,6 +167,7 @@ def test_a_search_for_noisy_gates_refuses_bad_settings(flags):
         run("search", *flags.split())
 
 
+@pytest.mark.slow
 def test_a_search_on_phase_flips_beats_forney():
     flags = {"gate_noise": 1e-3, "target": 1e-3, "noise": "pauli:0,0,0.05"}
     found = answer("search", "--tries=2", *(f"{option(k)}={v}" for k, v in flags.items()))

@@ -114,7 +114,7 @@ def test_when_one_process_dies_all_end(demo, victim):
     ("flags", "words"),
     [
         (["--code", "forny"], "forney"),
-        (["--noise", "lots"], "probabilities from 0 to 1"),
+        (["--noise", "lots"], "'lots' is not a probability from 0 to 1"),
         (["--windw", "3"], "--window"),
         (["--decoder", "vitterbi"], "viterbi"),
         (["--qubits", "3"], "--qubits"),

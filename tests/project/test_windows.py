@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from ebitflow import simulate
+from tests.processes import importing_from
 
 pytestmark = pytest.mark.processes
 ROOT = Path(__file__).parents[2]
@@ -37,7 +38,7 @@ def python(*words, **options):
 def test_the_demo_needs_neither_a_fine_monotonic_clock_nor_an_empty_select(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(HABITS)
     words = "-m", "ebitflow", "demo", "--frames", "500", "--seed", "1", "--json"
-    summary = json.loads(python(*words, env=os.environ | {"PYTHONPATH": str(tmp_path)}))
+    summary = json.loads(python(*words, env=os.environ | importing_from(tmp_path)))
     assert summary["digest"] == simulate(frames=500, seed=1)["digest"]
     assert summary["latency_ms"]["mean"] > 0
 

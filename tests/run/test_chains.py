@@ -97,6 +97,7 @@ def calibration(**flags):
     ],
     ids=lambda flags: flags["code"],
 )
+@pytest.mark.slow
 def test_the_last_stages_risks_are_true(flags):
     found = calibration(**flags)
     assert len(found.judged) >= 3

@@ -47,6 +47,7 @@ def run(flags, scale=1):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.slow
 def test_the_peak_is_the_least_memory_that_never_stalls(seed):
     flags = paced(seed)
     free = run(flags)
@@ -72,6 +73,7 @@ def counts(summary):
 
 
 @pytest.mark.parametrize("seed", range(100, 140))
+@pytest.mark.slow
 def test_no_count_depends_on_the_unit_of_time(seed):
     flags, random = paced(seed), Random(-seed)
     if random.random() < 0.4:

@@ -42,6 +42,7 @@ def test_the_figures_of_an_independent_whole_block_decoder(code, noise, window, 
 
 
 @pytest.mark.parametrize("code", ["third-d5", "half-d5-assisted"])
+@pytest.mark.slow
 def test_one_seed_gives_one_digest(code):
     flags = {"code": code, "noise": 0.04, "frames": 1500, "erasure": 0.01, "pool": 300}
     variants = [

@@ -82,7 +82,15 @@ def compare(flags, monkeypatch):
     return True
 
 
-@pytest.mark.parametrize(("chain", "seeds"), [(False, range(110)), (True, range(60))])
+@pytest.mark.parametrize(
+    ("chain", "seeds"),
+    [
+        (False, range(20)),
+        (True, range(10)),
+        pytest.param(False, range(20, 110), marks=pytest.mark.slow),
+        pytest.param(True, range(10, 60), marks=pytest.mark.slow),
+    ],
+)
 def test_stretches_give_what_the_roles_do(chain, seeds, monkeypatch):
     ran = 0
     for seed in seeds:

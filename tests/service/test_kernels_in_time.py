@@ -3,14 +3,13 @@
 Either takes far longer than a frame does, and would be reported as the latency of the run.
 """
 
-import os
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
 
-from tests.processes import EBITFLOW, Cast
+from tests.processes import EBITFLOW, Cast, importing_from
 
 pytestmark = pytest.mark.processes
 
@@ -31,8 +30,7 @@ RUNS = {
 def watched(tmp_path):
     """The environment of a process that is to tell of its kernels, as its children will."""
     shutil.copy(Path(__file__).with_name("kernel_watcher.py"), tmp_path / "sitecustomize.py")
-    folders = filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")])
-    return {"PYTHONPATH": os.pathsep.join(folders)}
+    return importing_from(tmp_path)
 
 
 def kernels(process, moment):

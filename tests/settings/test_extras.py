@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 from ebitflow import RunError
 from ebitflow.cli import app
+from tests.processes import importing_from
 
 
 @pytest.mark.parametrize(
@@ -53,4 +54,4 @@ def test_what_needs_stim_says_so(command, tmp_path, monkeypatch):
 def test_the_stream_and_the_planner_never_import_it(command, tmp_path):
     (tmp_path / "stim.py").write_text("raise SystemExit('stim was imported')")
     words = [sys.executable, "-m", "ebitflow", *shlex.split(command)]
-    subprocess.run(words, env={**os.environ, "PYTHONPATH": str(tmp_path)}, check=True, timeout=300)
+    subprocess.run(words, env=os.environ | importing_from(tmp_path), check=True, timeout=300)

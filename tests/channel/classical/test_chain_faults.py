@@ -29,6 +29,7 @@ class ChainRun(Run):
 
 
 @pytest.mark.parametrize("code", ["dejmps+dejmps+double-selection", "forney@0.05+forney@1e-3"])
+@pytest.mark.slow
 def test_a_chain_loses_and_doubles_nothing_whatever_fails(code):
     calm, struck = ChainRun(code).play(), Counter()
     usual = summarise(calm.source.report())

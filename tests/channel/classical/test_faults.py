@@ -84,6 +84,7 @@ def check(run, calm):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_every_frame_is_released_once_whatever_fails(kind):
     calm, struck = undisturbed(kind), Counter()
     assert calm.source.report().first.counted.tally.bad

@@ -196,6 +196,7 @@ def mutated(seed):
     return run
 
 
+@pytest.mark.slow
 def test_no_lie_draws_anything_but_an_error_of_ours():
     """Some lies cannot be told from the truth, so a run may also go wrong, or end."""
     finished = 0

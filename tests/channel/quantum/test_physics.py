@@ -160,6 +160,7 @@ def test_for_random_codes_too(seed):
     ("code", "catalyst"),
     [("half-d5-assisted", "naive"), ("wkb-single", "naive"), ("wkb-quaternary", "recycled")],
 )
+@pytest.mark.slow
 def test_with_real_recycling(code, catalyst):
     def telling(result):
         """Flawed outputs came back as catalysts, and the circuit is small enough to be quick."""
