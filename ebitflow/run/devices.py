@@ -1,13 +1,18 @@
 """A run on the user's own device: what it cannot have, and what the device is told."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING
 
 from ebitflow.channel.quantum.hardware import Hardware
-from ebitflow.plugins.device import CheckedDevice, Stated, open_device
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.wire.terms import Terms
 from ebitflow.settings.flags import Settings
+
+if TYPE_CHECKING:
+    from ebitflow.plugins.device import CheckedDevice
 
 
 def check_device(settings: Settings, chain: Sequence[Terms]) -> None:
@@ -47,6 +52,8 @@ def device_of(
     """The device that the settings name, for the length of a block, or None for the simulator."""
     if not settings.device:
         return nullcontext()
+    from ebitflow.plugins.device import Stated, open_device  # it needs numpy, which is slow to load
+
     stated = Stated(
         noise=hardware.noise,
         gate_noise=hardware.gate_noise,
