@@ -32,6 +32,7 @@ def option_of(code, **flags):
 @pytest.mark.parametrize(
     ("noise", "target", "least", "bound"), [(0.01, 2e-3, 0.47, 0.919), (0.03, 1e-3, 0.22, 0.806)]
 )
+@pytest.mark.slow
 def test_its_choice_reaches_the_known_yield_and_holds_up_in_a_run(noise, target, least, bound):
     plan = planned(noise=noise, target=target, **GATES)
     assert plan["upper_bound"] == pytest.approx(bound, abs=1e-3)

@@ -80,6 +80,7 @@ def on_stim(**flags):
 
 
 @pytest.mark.parametrize("flags", RUNS.values(), ids=RUNS)
+@pytest.mark.slow
 def test_the_stim_device_agrees_with_the_simulator(flags):
     ours = ebitflow.simulate(**flags)
     theirs, device = on_stim(**flags)
