@@ -34,6 +34,7 @@ def test_every_catalyst_comes_from_somewhere():
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_a_poisoned_pool_is_replaced_within_ten_turns(seed):
     def poison(source):
         """Spoil every pair in the pool at frame 1000, behind the parties' backs."""
@@ -81,6 +82,7 @@ def test_a_loop_that_cannot_be_sustained_says_what_to_try():
     assert any("cannot sustain" in text and "unassisted" in text for text in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_the_pool_covers_the_link_and_a_small_one_stalls_but_never_sticks():
     flags = {"frames": 2000, "rate": 4000, "delay": "100ms", "first_pool": "clean", "noise": 0}
     roomy = loop(**flags)

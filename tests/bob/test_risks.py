@@ -153,6 +153,7 @@ def test_so_is_a_soft_decoder_that_is_too_sure():
 
 
 @pytest.mark.parametrize(("noise", "target"), [(1e-3, None), (0.02, 1e-3)])
+@pytest.mark.slow
 def test_the_expected_interval_covers_the_mean_also_when_that_rests_on_rare_risks(noise, target):
     flags = {"code": "forney", "noise": noise, "target": target, "decoder": "posterior"}
     truth = simulate(**flags, frames=3_000_000, seed=1000)["expected_infidelity"]

@@ -41,6 +41,7 @@ def read(text):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_whatever_show_prints_reads_back_as_the_same_code(seed):
     (spec, construction), code = random_code(seed)
     command = "code", "show", spec, "--construction", construction

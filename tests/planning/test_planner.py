@@ -65,6 +65,7 @@ def test_a_chains_memory_and_latency_are_those_of_a_run(code):
         ebitflow.simulate(code=code, frames=100, qubits=1, **flags)
 
 
+@pytest.mark.slow
 def test_both_limits_hold_in_a_run():
     plan = planned(noise=0.03, target=1e-3, qubits=20, latency="20ms", **GATES)
     found = run(plan["best"], frames=3000)

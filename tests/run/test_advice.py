@@ -89,6 +89,7 @@ def timed(monkeypatch, seconds, **flags):
 
 @pytest.mark.parametrize("code", ["forney", "forney then dejmps"])
 @pytest.mark.parametrize("frames", [1000, 1900])
+@pytest.mark.slow
 def test_a_pause_is_not_a_bottleneck(monkeypatch, code, frames):
     pause = {"outage": "700ms", "outage_every": "1200ms"}
     s = timed(monkeypatch, 0.0006, code=code, frames=frames, **pause)

@@ -112,6 +112,7 @@ def test_the_last_stages_risks_are_true(flags):
         ("forney then forney", 0.07, 0.1),
     ],
 )
+@pytest.mark.slow
 def test_risks_are_true_with_codes_whose_lightest_failures_are_short(code, noise, target):
     """Those of six-to-four lie in one frame, and those of forney in three."""
     s = simulate(code=code, noise=noise, target=target, frames=1_000_000)

@@ -141,6 +141,7 @@ def test_the_tally_is_that_of_the_pairs():
     "books.expired books.discarded catalysts.mode catalysts.used catalysts.recycled",
     "catalysts.pooled catalysts.flawed catalysts.refill_pairs catalysts.rebuilds",
 )
+@pytest.mark.slow
 def test_the_books_are_those_of_the_messages():
     link = {"rate": 4000, "cutoff": "40ms", "outage": "30ms", "outage_every": "500ms"}
     result = run(code=ASSISTED, noise=0.06, frames=1500, target=0.02, **link)
@@ -194,6 +195,7 @@ def test_the_net_rate_pays_for_clean_catalysts():
 
 
 @checks("catalysts.pool_size catalysts.paper_count buffers.pool")
+@pytest.mark.slow
 def test_the_pool_holds_what_frames_in_flight_have_not_taken():
     s = simulate(code=ASSISTED, noise=0, first_pool="clean", rate=4000, frames=2000, delay="5ms")
     in_flight, start, round_trip, spare = 18 + 1 + 3, 6 + 1, 10, 16 * 4

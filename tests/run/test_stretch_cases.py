@@ -68,6 +68,7 @@ def plug_ins(tmp_path):
     ],
     ids=["roomy", "pause", "drop", "slow decoder", "slow gates"],
 )
+@pytest.mark.slow
 def test_a_plug_in_commits_when_it_would_among_the_roles(name, more, plug_ins, monkeypatch):
     assert compare(PACED | more | {"decoder": f"{plug_ins}:{name}"}, monkeypatch)
 
@@ -100,6 +101,7 @@ def test_a_recording_is_the_same_by_stretches(more, tmp_path):
     assert scores[0]["bad_pairs"] > 0
 
 
+@pytest.mark.slow
 def test_a_tight_chain_with_strong_decay_agrees_over_many_stretches():
     settings, looks = read_settings(TIGHT_CHAIN | {"frames": 2500}, SIMULATE), []
     fast = run_simulation(settings, enough=lambda source: looks.append(source.frames))

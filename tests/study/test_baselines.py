@@ -187,6 +187,7 @@ def test_without_distillation_only_erased_pairs_are_lost():
 
 
 @pytest.mark.parametrize("noise", ["0", "1", "pauli:1,0,0", "0.75"])
+@pytest.mark.slow
 def test_extreme_noise_gives_probabilities(tmp_path, noise):
     study = study_with(tmp_path, {"noise": noise, "erasure": 0.5})
     rows = [*Conditions.of(study, study.points[0]).baselines(baseline_runs(study, tmp_path)[0])]
@@ -208,6 +209,7 @@ def test_a_baseline_that_the_memory_cannot_hold_is_left_out(tmp_path):
     assert codes == ["bbpssw", "bbpssw then bbpssw", "dejmps", "dejmps then dejmps"]
 
 
+@pytest.mark.slow
 def test_each_condition_is_run_once_and_kept(tmp_path):
     study = study_of(tmp_path)  # two windows, at each of two noises
     runs, made = baseline_runs(replace(study, points=study.points[:1]), tmp_path)

@@ -35,6 +35,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_rows_and_the_report_go_by_expectation_and_claim_no_count(folder):
     study, told = study_of(folder, STUDY), []
     assert complete(study, folder)[1] == 3

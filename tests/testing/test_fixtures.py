@@ -95,6 +95,7 @@ def test_misuse_is_explained():
         run_in_memory(lambda problem: 1 / 0, code="forney")
 
 
+@pytest.mark.slow
 def test_the_conformance_suite_is_an_assertion(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert assert_decoder_conforms(ViterbiDecoder, code="forney", frames=1000)["passed"]

@@ -49,6 +49,7 @@ def assert_agrees_with(circuit, frames, shots, flags):
     "name", ["forney", "third-d5", "half-d4", "five-qubit", "half-d5-assisted"]
 )
 @pytest.mark.parametrize("gate_noise", [1e-3, 1e-2])
+@pytest.mark.slow
 def test_the_stream_agrees_with_stim_sampling_the_exported_circuit(name, gate_noise):
     noise = Noise.depolarizing(0.01)
     circuit = stim_export.stim_circuit(load_code(name), noise, 1000, gate_noise, gate_noise)

@@ -21,6 +21,7 @@ def undisturbed(**flags):
     [{}, POOLED, {"step": 5}, {"erasure": 0.05}, {"code": "forney", "decoder": "table"}],
     ids=str,
 )
+@pytest.mark.slow
 def test_looking_changes_nothing(flags):
     with rehearsal(**flags) as run:
         glimpses = []

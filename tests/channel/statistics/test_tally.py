@@ -53,6 +53,7 @@ def test_the_blocks_do_not_depend_on_how_pairs_arrive():
     ("code", "p", "frames"),
     [("forney", 0.01, 20_000), ("third-d5", 0.03, 20_000), ("third-d5", 0.03, 1500)],
 )
+@pytest.mark.slow
 def test_the_interval_covers_the_long_run_value_over_200_seeds(code, p, frames):
     code, noise = load_code(code), Noise.depolarizing(p)
     truth = measure(code, noise, 8_000_000, seed=1000).infidelity

@@ -41,6 +41,7 @@ def test_with_no_noise_every_released_pair_is_phi_plus(code):
     assert not raw_parities(circuit)[0].any()
 
 
+@pytest.mark.slow
 def test_injected_errors_give_the_syndromes_and_verdicts_of_the_source(code):
     frames, scheme = length(code), scheme_of(code)
     pairs = np.arange(frames * code.width).reshape(frames, code.width)

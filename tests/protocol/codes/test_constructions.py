@@ -37,6 +37,7 @@ def assert_distils(code):
 
 
 @pytest.mark.parametrize(("construction", "kinds"), CASES)
+@pytest.mark.slow
 def test_any_generators_give_a_commuting_stabilizer_that_distils(construction, kinds):
     @seeded
     @given(generator_sets(kinds, max_n=6, max_m=4))
@@ -79,6 +80,7 @@ def clash_rank(generators, frames=40):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_css_codes_get_the_fewest_catalysts_and_no_larger_a_trellis(seed):
     generators = css_rows(seed)
     code = construct("random", generators)

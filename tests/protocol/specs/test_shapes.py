@@ -308,6 +308,7 @@ def samples(random):
     return texts + [write(framed) for write in FRAMED_SHAPES.values()]
 
 
+@pytest.mark.slow
 def test_damaged_texts_are_read_or_refused():
     texts, read = samples(random := Random(0)), 0
     for _ in range(3000):

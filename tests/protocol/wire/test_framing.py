@@ -72,6 +72,7 @@ def places(value):
 
 @seeded
 @given(st.lists(MESSAGES, max_size=4), st.integers(1, 40), st.integers(1, 9))
+@pytest.mark.slow
 def test_messages_survive_any_split_and_a_truncated_one_waits(messages, size, short):
     data, parser = b"".join(map(encode, messages)) + encode(Ping())[:-short], Parser()
     pieces = [data[at : at + size] for at in range(0, len(data), size)]

@@ -121,6 +121,7 @@ def test_a_dropped_frame_is_shown_on_the_shortest_stream_that_has_it(tmp_path):
 
 
 @pytest.mark.parametrize("source", [*CATALOGUE, *range(30)])
+@pytest.mark.slow
 def test_the_guarantee_asks_nothing_that_a_lightest_path_does_not_give(source, monkeypatch):
     monkeypatch.setattr(guarantee, "MOST", 300)
     code = load_code(source) if source in CATALOGUE else random_code(source, max_m=4, max_span=4)

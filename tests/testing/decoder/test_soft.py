@@ -37,6 +37,7 @@ def suite(build, seed=0, **flags):
         {"code": "half-d5-assisted", "readout": 0.01},
     ],
 )
+@pytest.mark.slow
 def test_the_posterior_decoder_passes_every_check(flags):
     checks = assert_decoder_conforms(Problem.posterior, **flags)["checks"]
     assert {check["status"] for check in checks} == {"passed"}
@@ -63,6 +64,7 @@ def test_a_hard_decoder_has_no_calibration_check():
         (broken.RoundsByBatch, []),
     ],
 )
+@pytest.mark.slow
 def test_a_broken_soft_decoder_fails_the_right_checks(build, failed, flags):
     verdict = suite(build, **flags).run()
     # Whether wrong answers are surely twice as bad as viterbi's depends on the gates.

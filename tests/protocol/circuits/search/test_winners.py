@@ -39,6 +39,7 @@ def test_a_run_reaches_the_yield(name):
 
 
 @pytest.mark.parametrize("name", MARKS)
+@pytest.mark.slow
 def test_stims_shots_give_that_yield_and_as_many_bad_pairs_as_the_risks_say(name, tmp_path):
     (noise, target, mark), code = MARKS[name], load_code(name)
     flags = "--code", name, "--noise", noise, "--frames", 100, "--gate-noise=1e-3", "--readout=1e-3"
