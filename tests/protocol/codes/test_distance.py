@@ -1,5 +1,7 @@
 """The free distance and the spectrum, against enumeration and published tables."""
 
+from dataclasses import replace
+
 import pytest
 
 from ebitflow.protocol.circuits.scheme import scheme_of
@@ -38,7 +40,8 @@ def test_published_spectra(spec, expected):
 
 @pytest.mark.parametrize("spec", ["css: 0o7, 0o5, 0o3", "css: 0o27, 0o31, 0o23", "steane"])
 def test_split_trellises_give_the_same_distance_and_count_pure_flips(spec):
-    joint, split = load_code(spec), load_code(spec)
+    joint = load_code(spec)
+    split = replace(joint)  # a copy, since built-in codes are shared
     half = joint.m // 2
     vars(split)["trellis_rows"] = tuple(range(half)), tuple(range(half, joint.m))
     distance = scheme_of.__wrapped__(split).distance
