@@ -31,8 +31,11 @@ class FateRules(Forkable):
 
     def __init__(self, terms: Terms, first: int) -> None:
         self.target = terms.target or inf
-        self.word_delay = terms.word_delay
-        """How long a released pair goes on decaying, until Alice can use her half too."""
+        self.word_delay = 0.0
+        """How long a released pair goes on decaying, until Alice can use her half too.
+
+        It depends on the whole chain, so `Bob` sets it.
+        """
         self._scheme, self._cutoff, self._local = terms.scheme, terms.cutoff, terms.local
         self._round_time = terms.local.round_time(terms.scheme)
         self._read = FrameBuffer(1, np.float64, first)

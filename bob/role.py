@@ -13,6 +13,7 @@ from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE
 from ebitflow.protocol.wire.role import TOO_EARLY, Role
 from ebitflow.protocol.wire.terms import RISKS
+from ebitflow.protocol.wire.word_delay import word_delay
 
 
 class Bob(Role):
@@ -148,6 +149,7 @@ class Bob(Role):
                 stage.begin(self.run)
             self.stages, self._joining = self._joining, []
             self.chain = [stage.terms for stage in self.stages]
+            self._allow_for_word()
             self._announce()
 
     def _rejoin(self, welcome: m.Welcome) -> None:
@@ -173,10 +175,16 @@ class Bob(Role):
         """The live page may move the target of a run that has one. It is shown his latest work."""
         rules, terms = self.stages[-1].pipeline.releases.rules, self.chain[-1]
         if terms.two_way:
-            rules.word_delay = replace(terms.link, delay=order.delay).mean_delay
+            self._allow_for_word(added_delay=order.delay - terms.link.delay)
         if order.target and rules.target < inf:
             rules.target = min(order.target, 1.0)
         self.send(SOURCE, self.stages[0].pipeline.glimpse(linked=ALICE in self.linked))
+
+    def _allow_for_word(self, added_delay: float = 0.0) -> None:
+        """Have the last stage's risks include the decay until Alice has heard of its pairs."""
+        decodings = [(stage.pipeline.window, stage.pipeline.step) for stage in self.stages]
+        rules = self.stages[-1].pipeline.releases.rules
+        rules.word_delay = word_delay(self.chain, decodings) + added_delay
 
     def _tell_alice(self, releases: Iterable[m.Release]) -> None:
         """Send her the fate of each pair, and for the last stage its risks if she wants them."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from ebitflow.channel.quantum.stage import Ran, Settled
 from ebitflow.channel.statistics.expectation import Expectation
-from ebitflow.channel.statistics.latency import Latency
+from ebitflow.channel.statistics.latency import Latency, Timing
 from ebitflow.channel.statistics.tally import burst_of
 from ebitflow.protocol.circuits.scheme import Scheme
+from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Fate
 
@@ -30,6 +31,10 @@ class Books:
         """Of the pairs that were discarded, for as long as none has been released."""
         self.loosest_target = 0.0
         """The highest that a presenter has set."""
+        self.word_seconds = 0.0
+        """How long the released pairs with risks have waited, in all, for Alice to hear of them."""
+        self.steered_delay = 0.0
+        """What a presenter has added to the link's delay. Bob is told, so it is not counted."""
         self._n, self._priors, self._entered = scheme.code.n, np.zeros(3), 0
         self._corrections, self._outputs = sha256(), sha256()
 
@@ -68,7 +73,13 @@ class Books:
         self._outputs.update((errors | fates << 2 if mixed else errors).data)
         if risks is not None:
             self.expectation.add(risks[fates == Fate.RELEASED] if mixed else risks)
+            self._add_word_waits(settled.timing, fates)
             if not self.fates[Fate.RELEASED]:
                 self.least_risk = float(risks[fates == Fate.DISCARDED].min(initial=self.least_risk))
         self.latency.add(settled.origins, settled.emitted, settled.timing, fates)
         self.frames += len(fates)
+
+    def _add_word_waits(self, timing: Timing, fates: Frames) -> None:
+        waits = timing.heard - timing.released - self.steered_delay
+        if waits.any():
+            self.word_seconds += float((waits[:, None] * (fates == Fate.RELEASED)).sum())

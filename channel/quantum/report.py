@@ -56,6 +56,8 @@ class StageReport:
         detections: Checks on which the parties' outcomes disagreed.
         least_risk: Of the pairs that were discarded, if none was released.
         loosest_target: The highest that a presenter has set.
+        word_seconds: The total wait of the pairs in `expectation` for Alice to hear of them, less
+            any delay that a presenter added.
         counted: None if there is no referee.
     """
 
@@ -73,6 +75,7 @@ class StageReport:
     expectation: Expectation
     least_risk: float
     loosest_target: float
+    word_seconds: float
     latency: Latency
     digest: str
     counted: Counted | None

@@ -309,6 +309,7 @@ class Source(Role):
             expectation=books.expectation,
             least_risk=books.least_risk,
             loosest_target=books.loosest_target,
+            word_seconds=books.word_seconds,
             latency=books.latency,
             digest=books.digest,
             counted=counted,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ebitflow.protocol.algebra.binary import combine
 from ebitflow.protocol.circuits.fault_model import FaultModel, Site
+from ebitflow.protocol.wire.word_delay import word_delay
 
 if TYPE_CHECKING:
     from ebitflow.channel.quantum.report import Report, StageReport
@@ -33,11 +34,29 @@ def untold(run: Report) -> str:
 
 
 def disagreement(run: Report) -> str:
-    """A count that the model cannot account for, or ""."""
+    """A wait or a count that the model cannot account for, or ""."""
+    if found := _misjudged_word(run):
+        return found
     for stage in run.stages:
         if found := _disagreement(stage, run.hardware.erasure):
             return f"in stage {stage.terms.stage + 1}, {found}" if run.chained else found
     return ""
+
+
+def _misjudged_word(run: Report) -> str:
+    """Whether the decay while Alice waited for Bob's word is far from what he allowed for."""
+    last, expectation = run.last, run.last.expectation
+    if not (run.hardware.decays and last.terms.two_way and expectation.pairs):
+        return ""
+    decodings = [(stage.bobs[-1].window, stage.bobs[-1].step) for stage in run.stages]
+    waited, allowed = last.word_seconds / expectation.pairs, word_delay(run.chain, decodings)
+    missed = last.terms.local.decay(abs(waited - allowed)).error_rate
+    if missed <= _SLACK * expectation.bad / expectation.pairs:
+        return ""
+    return (
+        f"his word took {1000 * waited:,.4g} ms on average to reach Alice, where he allows for "
+        f"{1000 * allowed:,.4g} ms of decay"
+    )
 
 
 def _disagreement(stage: StageReport, erasure: float) -> str:

@@ -240,8 +240,8 @@ class Terms:
         return min(self.batch, MAX_PAIRS // self.scheme.code.outputs)
 
     @property
-    def word_delay(self) -> float:
-        """The mean seconds for which the user's pairs wait until Alice has heard their fates."""
+    def lone_word_delay(self) -> float:
+        """The mean seconds until Alice hears of the user's pairs, were the link otherwise idle."""
         return self.link.mean_delay if self.two_way and self.last else 0.0
 
     def fits(self, frames: int, closing: bool) -> bool:
