@@ -22,7 +22,15 @@ from ebitflow.study.objective import Figures, by_expectation
 from ebitflow.study.panels import STYLE
 from ebitflow.study.plots import Plotter
 from ebitflow.study.point import Point
-from ebitflow.study.results import BASELINES, REPORT, VERSION, approximated, miscounted, table
+from ebitflow.study.results import (
+    BASELINES,
+    REPORT,
+    VERSION,
+    approximated,
+    miscounted,
+    outdated,
+    table,
+)
 from ebitflow.study.study_file import Study, brief, describe
 from ebitflow.study.writing import replace_file
 
@@ -66,7 +74,13 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
     page = template.render(
         study=study,
         findings=findings,
-        notes=[*study.remarks, *study.code_notes, *miscounted(rows), *approximated(rows)],
+        notes=[
+            *study.remarks,
+            *study.code_notes,
+            *miscounted(rows),
+            *outdated(study, rows, runs),
+            *approximated(rows),
+        ],
         command=best and command(points[best["point"]], best),
         rankings=rankings,
         plots=list(

@@ -18,6 +18,7 @@ from ebitflow.run.summary import Summary
 from ebitflow.settings.flags import FLAGS
 from ebitflow.settings.loading import read_text
 from ebitflow.storage.locks import claim, open_folder
+from ebitflow.study.outdated import REVISION, outdated_baselines, outdated_rows, unturned
 from ebitflow.study.point import Point
 from ebitflow.study.study_file import Study
 from ebitflow.study.writing import append_to_file, replace_file
@@ -47,11 +48,11 @@ _NUMBERS = (
     *(f"latency_{name}_ms" for name in ("mean", "p50", "p99", "max")),
     *(f"wait_{part}_ms" for part in _WAITS),
     *("qubits_mean", "qubits_peak", "stalls", "stall_seconds"),
-    *("net_per_second", *_BAD, "bottleneck_per_second", "secret_yield"),
+    *("net_per_second", *_BAD, "bottleneck_per_second", "secret_yield", "revision"),
 )
 _LATER = (
     *("discarded_pairs", *_EXPECTED, "wait_gates_ms"),
-    *("net_per_second", *_BAD, "bottleneck_per_second", "bottleneck", "secret_yield"),
+    *("net_per_second", *_BAD, "bottleneck_per_second", "bottleneck", "secret_yield", "revision"),
 )
 """Columns that version 1 began without. In rows from then, all but the net rate stay empty."""
 _TEXTS = ("bottleneck", "models", "warnings", "digest")
@@ -65,6 +66,7 @@ def _flatten(summary: Summary) -> Row:
     slow = summary["bottleneck"] or {"what": "", "pairs_per_second": None}
     row = summary | {
         **{f"bad_{cause}": causes[cause] for cause in _CAUSES},
+        "revision": REVISION,
         "bottleneck": slow["what"],
         "bottleneck_per_second": slow["pairs_per_second"],
         "infidelity_low": low,
@@ -143,6 +145,8 @@ class Results:
             return False
         if rows and len(rows[-1]["point"] or "") < len(next(iter(points))):
             rows.pop()  # it was cut short, since the point's name comes last
+        if any(row["point"] not in points for row in rows):
+            points = {old.name: p for p in points.values() if (old := unturned(p))} | points
         for row in rows:
             with suppress(KeyError, ValueError, TypeError):
                 point, whole = points[row["point"]], dict.fromkeys(_LATER, "") | row
@@ -157,7 +161,9 @@ class Results:
         whole = {*_DEFAULTS, *_NUMBERS, *_TEXTS, "version", "point"}
         for line in path.read_bytes().splitlines():
             with suppress(ValueError, TypeError, AttributeError):
-                if (row := json.loads(line)).keys() >= whole and row["version"] == VERSION:
+                row = json.loads(line)
+                row.setdefault("revision", None)
+                if row.keys() >= whole and row["version"] == VERSION:
                     self.runs[row["point"]] = row
         replace_file(path, "".join(json.dumps(row) + "\n" for row in self.runs.values()))
 
@@ -243,6 +249,25 @@ def miscounted(rows: Mapping[str, Mapping[str, Any]]) -> list[str]:
     return [warning] if early else []
 
 
+def outdated(
+    study: Study, rows: Mapping[str, Mapping[str, Any]], runs: Mapping[str, Mapping[str, Any]]
+) -> list[str]:
+    """A warning for any rows, and one for any baselines, that a later correction changes."""
+    warnings = []
+    if wrong := outdated_rows(study, rows):
+        warnings.append(
+            f"Some rows are from an earlier ebitflow, which got these wrong: {'; '.join(wrong)}. "
+            f"To redo them, delete the rows of {RESULTS} whose revision is empty, or give --out a "
+            "new folder."
+        )
+    if wrong := outdated_baselines(study, runs):
+        warnings.append(
+            "Some baselines are from an earlier ebitflow, which got these wrong: "
+            f"{'; '.join(wrong)}. To redo them, delete {RUNS}."
+        )
+    return warnings
+
+
 @contextmanager
 def open_results(study: Study, folder: Path, tell: Callable[[str], None]) -> Iterator[Results]:
     """The folder is this process's alone until the block ends."""
@@ -261,7 +286,7 @@ def open_results(study: Study, folder: Path, tell: Callable[[str], None]) -> Ite
                 tell(f"{shown} had results that are not this study's. They are kept in {place}.")
             results.save()
             results.load_runs()
-            for warning in miscounted(results.rows):
+            for warning in miscounted(results.rows) + outdated(study, results.rows, results.runs):
                 tell(warning)
         except OSError as error:
             raise InputError(

@@ -74,7 +74,12 @@ def interleavers(codes: Sequence[Code], frames: Sequence[int]) -> list[Interleav
     Pairs that can fail together must not meet in one failure of the next stage, or of any later
     one. A later stage is taken to keep at least half of its outputs.
     """
-    frames = [max(span, _least_span(code)) for code, span in zip(codes, frames, strict=True)]
+    spans = [max(span, _least_span(code)) for code, span in zip(codes, frames, strict=True)]
+    return interleavers_for_spans(codes, spans)
+
+
+def interleavers_for_spans(codes: Sequence[Code], frames: Sequence[int]) -> list[Interleaver]:
+    """As `interleavers`, but with each stage's span of `frames` taken just as it is given."""
     result, later = [], 0
     for stage in range(len(codes) - 1, 0, -1):
         code = codes[stage]
