@@ -8,6 +8,7 @@ from ebitflow import simulate
 from ebitflow.protocol.wire.word_delay import word_delay
 from ebitflow.run.assembly import chain_of, hardware_of
 from ebitflow.settings.flags import SIMULATE, read_settings
+from tests.steerable import rehearsal
 
 RUN = {
     "code": "dejmps",
@@ -80,3 +81,13 @@ def test_no_infidelity_is_expected_of_an_overloaded_link():
 def test_a_misjudged_word_does_not_matter_to_a_long_lived_memory():
     summary = simulate(**RUN | {"frames": 1000, "bandwidth": "3k", "memory": "1000000s"})
     assert summary["expected_infidelity"] == pytest.approx(0.0067, rel=0.02)
+
+
+def test_bob_allows_for_a_delay_that_a_presenter_sets():
+    flags = {"code": "dejmps", "rate": 1000, "memory": "1s", "delay": "1ms", "frames": 2000}
+    with rehearsal(**flags) as run:
+        run.wait(1.0)
+        run.do("set_delay", 0.02)
+        summary = run.finish()
+    expected, (low, high) = summary["expected_infidelity"], summary["infidelity_interval"]
+    assert low < expected < high
