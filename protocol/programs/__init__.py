@@ -1,0 +1,1 @@
+"""Programs: a stage as a repeating list of steps on a few numbered qubits."""
