@@ -7,7 +7,24 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from ebitflow.protocol.programs.steps import OUT, TAKE, Step
+from ebitflow.protocol.programs.steps import OUT, ROTATIONS, TAKE, Step
+
+
+def rotated_late(steps: Iterable[Step]) -> list[Step]:
+    """Each rotation just before its pair's next gate, check or `OUT`; or else at the end.
+
+    So no pair is taken only to be rotated, and a pair waits for its partner as it is. That matters
+    where memories dephase.
+    """
+    owed: dict[int, list[Step]] = {}
+    result = []
+    for step in steps:
+        if step.name in ROTATIONS:
+            owed.setdefault(step.qubits[0], []).append(step)
+        else:
+            result += [turn for qubit in step.qubits for turn in owed.pop(qubit, [])]
+            result.append(step)
+    return result + [turn for turns in owed.values() for turn in turns]
 
 
 def on_pairs(steps: Iterable[Step], carried: Sequence[int]) -> tuple[list[Step], dict[int, int]]:

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ebitflow.protocol.errors import InputError
-from ebitflow.protocol.programs.ordering import grouped, on_pairs, on_qubits
+from ebitflow.protocol.programs.ordering import grouped, on_pairs, on_qubits, rotated_late
 from ebitflow.protocol.programs.steps import CHECKS, OUT, TAKE, Step
 
 MAX_STEPS = 2000
@@ -55,10 +55,11 @@ class Program:
     def of(cls, steps: Iterable[Step], mode: Mode, renumbering: Sequence[int] = ()) -> Program:
         """The program in which an empty qubit takes a pair when it is used. Takes are ignored.
 
-        Qubits are numbered anew. Unless the program streams, each group's steps are brought
-        together and its outputs come last. No check moves past a step of its own group.
+        Qubits are numbered anew, and each rotation runs just before its pair's next step. Unless
+        the program streams, each group's steps are brought together and its outputs come last. No
+        check moves past a gate of its own group.
         """
-        written = [step for step in steps if step.name != TAKE]
+        written = rotated_late(step for step in steps if step.name != TAKE)
         _require_well_formed(written)
         if mode is Mode.STREAMING:
             return _streaming(written, renumbering)
@@ -73,7 +74,7 @@ class Program:
                 f"The pair in qubit {min(left)} is neither measured nor handed over. End with "
                 f"OUT{min(left)}, or begin with `stream` to keep it for the next repeat."
             )
-        placed, _ = on_qubits(grouped(paired), carried=0)
+        placed, _ = on_qubits(rotated_late(grouped(paired)), carried=0)
         return cls(tuple(placed), mode, tuple(range(_width(placed))), carried=0)
 
     def in_mode(self, mode: Mode) -> Program:
@@ -99,6 +100,13 @@ class Program:
     def gates(self) -> int:
         """The two-qubit gates of one repeat."""
         return sum(len(step.qubits) == 2 for step in self.steps)
+
+    @cached_property
+    def entangled(self) -> int:
+        """The most live pairs that gates have joined at one time. In a stream, all of them."""
+        if self.mode is Mode.STREAMING:
+            return self.qubits
+        return max(len(group.discard) for group in self._groups())
 
     @cached_property
     def restarts(self) -> dict[int, Restart]:
@@ -168,7 +176,7 @@ def _streaming(steps: list[Step], renumbering: Sequence[int]) -> Program:
         )
     carried = _carried(steps, renumbering)
     paired, left = on_pairs(steps, carried)
-    placed, place = on_qubits(paired, len(carried))
+    placed, place = on_qubits(rotated_late(paired), len(carried))
     full = [place[left[renumbering[qubit]]] for qubit in carried]
     empty = sorted(set(range(max(_width(placed), len(carried)))) - set(full))
     return Program(tuple(placed), Mode.STREAMING, (*full, *empty), len(carried))

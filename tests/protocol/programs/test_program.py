@@ -8,10 +8,11 @@ import stim
 
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.programs.from_stim import program_of_stim, uses_a_qubit_again
-from ebitflow.protocol.programs.program import Mode, Program, Restart
+from ebitflow.protocol.programs.program import Mode, Restart
 from ebitflow.protocol.programs.standard import nested_dejmps, standard_program
-from ebitflow.protocol.programs.steps import ACTIONS, CHECKS, CONTROLLED, OUT, TAKE, TO_Z, Step
+from ebitflow.protocol.programs.steps import ACTIONS, CHECKS, TAKE, TO_Z
 from ebitflow.protocol.programs.text import parse_program
+from tests.protocol.programs.examples import STREAM, random_program
 
 
 @pytest.mark.parametrize("name", ACTIONS)
@@ -31,21 +32,6 @@ def test_a_check_is_turned_to_z(name):
     for gate in TO_Z[name]:
         pauli = ACTIONS[gate][pauli]
     assert pauli == CHECKS["MZ"]
-
-
-def random_program(rng, mode):
-    steps, live = [], set()
-    for _ in range(rng.randrange(1, 25)):
-        if live and rng.random() < 0.4:
-            qubit = rng.choice(sorted(live))
-            steps.append(Step(rng.choice([*CHECKS, OUT]), (qubit,)))
-            live.remove(qubit)
-        else:
-            steps.append(Step(rng.choice(list(CONTROLLED)), tuple(rng.sample(range(5), 2))))
-            live.update(steps[-1].qubits)
-    if mode is Mode.STREAMING:
-        return Program.of([*steps, Step(OUT, (0,))], mode, [1, 2, 3, 4, 0])
-    return Program.of(steps + [Step(OUT, (qubit,)) for qubit in live | {0}], mode)
 
 
 @pytest.mark.parametrize("mode", Mode)
@@ -87,8 +73,13 @@ def test_the_group_that_needs_more_qubits_is_made_first():
     assert str(program) == "restart Z0X1 MZ1 H1 Z1X0 MZ0 OUT1"
 
 
+def test_a_pair_is_rotated_once_its_partner_is_there():
+    steps = " ".join(map(str, standard_program("dejmps").steps))
+    assert steps == "TAKE0 TAKE1 H_YZ0 H_YZ1 Z0X1 MZ1 OUT0"
+
+
 def test_a_stream_carries_its_pairs():
-    program = parse_program("stream OUT1 Y1Y2 Y1Z0 MX1 X0X1 MY1 NEXT 1 2 0")
+    program = parse_program(STREAM)
     assert (program.qubits, program.carried, program.takes, program.outputs) == (3, 2, 3, 1)
 
 
