@@ -56,7 +56,7 @@ def program_of_stim(text: str) -> tuple[Program, list[str]]:
     for qubit in sorted(_qubits(half) - _qubits(acting)):  # it meets only Paulis
         reader.pair(qubit)
     if not reader.held:
-        raise InputError("This circuit measures every pair. Leave one as its output.")
+        raise InputError("This circuit leaves no pair as its output. Leave one unmeasured.")
     outputs = [Step(OUT, (pair,)) for _, pair in sorted(reader.held.items())]
     return Program.of(reader.steps + outputs, Mode.RESTARTING), notes
 

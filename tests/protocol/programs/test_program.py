@@ -146,7 +146,7 @@ def test_a_last_reset_or_pauli_is_no_use_of_a_qubit():
 
 
 @pytest.mark.parametrize(
-    ("circuit", "complaint"), [("CX 0 1; R 1", "still holds"), ("CX 0 1; M 0 1", "every pair")]
+    ("circuit", "complaint"), [("CX 0 1; R 1", "still holds"), ("CX 0 1; M 0 1", "leaves no pair")]
 )
 def test_a_stim_circuit_that_loses_its_pairs_is_refused(circuit, complaint):
     with pytest.raises(InputError, match=complaint):
