@@ -11,7 +11,7 @@ from textwrap import wrap
 
 from ebitflow.protocol.circuits.fault_model import LocalHardware
 from ebitflow.protocol.noise import Noise
-from ebitflow.protocol.programs.exact.model import MAX_ENTANGLED, Conditions
+from ebitflow.protocol.programs.exact.model import MAX_ENTANGLED, Conditions, expect
 from ebitflow.protocol.programs.program import Mode
 from ebitflow.protocol.programs.search import stored_programs
 from ebitflow.protocol.programs.search.finder import Finder
@@ -25,7 +25,7 @@ PUBLISHED_WORK = 5e9
 THOROUGH_QUBITS = 4
 """Above this size, the brief searches are made."""
 BRIEF_WORK, BRIEF_PUBLISHED_WORK = 2e8, 1.6e9
-POLISHING_WORK, STRICTNESS = 8e9, 6.0
+POLISHED, POLISHING_WORK, STRICTNESS = 12, 1e9, 1.5
 LEAST_YIELD = 1e-3
 GAIN = 1.002
 """A program joins the library if it yields this much more than any that is there."""
@@ -92,16 +92,28 @@ def grow(library, qubits):
             print("|", " | ".join(map(str, cells)), f"| {finder.best_yield:.4f} |", flush=True)
 
 
-def polish(library):
-    """Add programs for the published target that is closest to the gates' own noise."""
+def polish(library, qubits):
+    """Add programs for the published target that is closest to the gates' own noise.
+
+    There the best program so far is a trap, so each promising one has a search of its own.
+    """
     conditions, target = PUBLISHED[3]
-    for qubits in (4, 5):
+
+    def promise(program):
+        found = expect(program, conditions)
+        return found.yield_ * min(1, target / found.risk) ** 0.7
+
+    fitting = [p for p in library if p.mode is Mode.RESTARTING and p.qubits <= qubits]
+    best, winners = 0, []
+    for seed, start in enumerate(sorted(fitting, key=promise, reverse=True)[:POLISHED]):
         finder = Finder(conditions, target, qubits, Mode.RESTARTING, STRICTNESS)
-        finder.consider(library)
-        finder.improve(POLISHING_WORK, afresh=0.3, seed=qubits)
-        library += finder.best()
-        cells = qubits, conditions.noise, conditions.local.gate_noise, target, "restart"
-        print("|", " | ".join(map(str, cells)), f"| {finder.best_yield:.4f} |", flush=True)
+        finder.consider([start])
+        finder.improve(POLISHING_WORK, afresh=0, seed=seed)
+        if finder.best_yield > best:
+            best, winners = finder.best_yield, finder.best()
+    library += winners
+    cells = qubits, conditions.noise, conditions.local.gate_noise, target, "restart"
+    print("|", " | ".join(map(str, cells)), f"| {best:.4f} |", flush=True)
 
 
 def main(arguments):
@@ -109,7 +121,8 @@ def main(arguments):
     print("| Qubits | Noise | Gate noise | Target | Mode | Yield |\n|---|---|---|---|---|---|")
     for qubits in range(2, MAX_ENTANGLED + 1):
         grow(library, qubits)
-    polish(library)
+    for qubits in (4, 5):
+        polish(library, qubits)
     texts = tuple(dict.fromkeys(map(str, library)))
     if "--write" in arguments:
         store(texts)
