@@ -10,11 +10,11 @@ from pathlib import Path
 from textwrap import wrap
 
 from ebitflow.protocol.circuits.fault_model import LocalHardware
+from ebitflow.protocol.exact.model import MAX_ENTANGLED, Conditions, expect
 from ebitflow.protocol.noise import Noise
-from ebitflow.protocol.programs.exact.model import MAX_ENTANGLED, Conditions, expect
+from ebitflow.protocol.program_search import stored_programs
+from ebitflow.protocol.program_search.finder import Finder
 from ebitflow.protocol.programs.program import Mode
-from ebitflow.protocol.programs.search import stored_programs
-from ebitflow.protocol.programs.search.finder import Finder
 
 NOISES = (0.01, 0.03, 0.06, 0.1, 0.15)
 TARGETS = {1e-2: (5e-2, 2e-2, 1e-2), 1e-3: (2e-2, 5e-3, 2e-3, 1e-3), 1e-4: (3e-3, 5e-4, 1e-4)}

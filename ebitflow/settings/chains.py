@@ -9,6 +9,8 @@ from ebitflow.protocol.codes.chain import MAX_STAGES, Stage
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.noise import TWIRL
+from ebitflow.protocol.programs.rounds import outputs_last
+from ebitflow.protocol.programs.text import parse_program
 from ebitflow.settings import units
 from ebitflow.settings.loading import THEN, built_in, load_code
 
@@ -84,6 +86,10 @@ def what_was_read(text: str, *codes: Code, noisy_gates: bool = False) -> list[st
 
 
 def _as_read(code: Code, noisy_gates: bool) -> str:
+    if code.program:
+        qubits = outputs_last(parse_program(code.program)).qubits
+        shape = f"takes {code.n} pairs and hands over {code.outputs} in each repeat"
+        return f"{READ} {quoted(code.name)}: a program on {qubits} qubits that {shape}."
     frame = f"{code.n} pairs a frame"
     if code.catalysts:
         frame += f" and {code.catalysts} {'catalysts' if code.catalysts > 1 else 'catalyst'}"

@@ -10,18 +10,21 @@ from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
 
+from ebitflow.protocol.circuits.program_codes import code_of_program
 from ebitflow.protocol.circuits.protocols import STANDARD, code_of_circuit, standard
 from ebitflow.protocol.codes.catalogue import CATALOGUE
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.codes.constructions import construct
 from ebitflow.protocol.errors import InputError, printable, quoted
+from ebitflow.protocol.programs.standard import STANDARD_PROGRAMS, standard_program
+from ebitflow.protocol.programs.text import parse_program
 from ebitflow.protocol.specs.spec import Spec, read_spec
 from ebitflow.settings import matrix_files
 from ebitflow.settings.extras import require_stim
 from ebitflow.settings.shown import as_shown
 
 THEN = re.compile(r"(?:^|\s+)then(?:\s+|$)", re.IGNORECASE)
-_CIRCUIT = re.compile(r"(?:\s|#.*+)*+(circuit|stim)\s*:", re.IGNORECASE)
+_CIRCUIT = re.compile(r"(?:\s|#.*+)*+(circuit|program|stim)\s*:", re.IGNORECASE)
 _LABEL = re.compile(r"(?:\s|#.*+)*+(css|xz|zx|f4)\s*:", re.IGNORECASE)
 _PATH = re.compile(r"[^\n#|]*\w\.[A-Za-z]\w+(?::\w+)?")
 MAX_TEXT_BYTES = 1 << 20
@@ -81,14 +84,17 @@ def load_code(text: str, construction: str = "auto") -> Code:
 @lru_cache(maxsize=64)
 def _built_in_code(name: str, construction: str) -> Code:
     """Kept, since building it takes a quarter of a short run, and a study makes many."""
-    return CATALOGUE[name].code(construction) if name in CATALOGUE else standard(name)
+    if name in CATALOGUE:
+        return CATALOGUE[name].code(construction)
+    return standard(name) if name in STANDARD else code_of_program(name, standard_program(name))
 
 
 def built_in(text: str) -> str:
     """The usual name of the built-in code or standard protocol that `text` names, or ""."""
     if (name := text.strip().lower().replace("_", "-")) in CATALOGUE:
         return name
-    return name if (name := "-".join(text.lower().replace("_", " ").split())) in STANDARD else ""
+    name = "-".join(text.lower().replace("_", " ").split())
+    return name if name in STANDARD or name in STANDARD_PROGRAMS else ""
 
 
 def inlined(text: str, find: Callable[[str], str | None]) -> str:
@@ -180,9 +186,15 @@ def _given_by_circuit(name: str, text: str) -> Code | None:
         return None
     if label[1].lower() == "circuit":
         return code_of_circuit(name, text[label.end() :])
+    if label[1].lower() == "program":
+        return code_of_program(name, parse_program(text[label.end() :]))
     require_stim("A .stim stage")
     from ebitflow.protocol.circuits.stim_import import code_of_stim
+    from ebitflow.protocol.circuits.stim_programs import program_of_stim, uses_a_qubit_again
 
+    if uses_a_qubit_again(text[label.end() :]):
+        program, notes = program_of_stim(text[label.end() :])
+        return code_of_program(name, program, tuple(notes))
     return code_of_stim(name, text[label.end() :])
 
 
@@ -202,7 +214,9 @@ def _mistaken(text: str, files: bool) -> InputError | None:
         return _no_file(missing or text)
     if not re.fullmatch(r"[\w -]+", text) or 2 * sum(map(text.count, "IXYZ")) > len(text):
         return None
-    close = get_close_matches(text[:_NAME_LENGTH].lower(), [*CATALOGUE, *STANDARD], n=1, cutoff=0.5)
+    close = get_close_matches(
+        text[:_NAME_LENGTH].lower(), [*CATALOGUE, *STANDARD, *STANDARD_PROGRAMS], n=1, cutoff=0.5
+    )
     return InputError(
         f"{quoted(text)} is not a built-in code{', a file' * files} or a spec. "
         + (f"Did you mean {close[0]}? " if close else "")

@@ -39,6 +39,8 @@ class LocalHardware:
         return decay(seconds, *self.lifetimes)
 
     def round_time(self, scheme: Scheme) -> float:
+        if scheme.program:  # its last round, which completes the frame
+            return scheme.program.last.times(self.gate_time, self.readout_time)[1]
         return scheme.round.depth * self.gate_time + self.readout_time if scheme.round else 0.0
 
 

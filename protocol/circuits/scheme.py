@@ -3,13 +3,18 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-from ebitflow.protocol.algebra.pauli import PauliSequence
+from ebitflow.protocol.algebra.pauli import PauliSequence, X, Z
 from ebitflow.protocol.circuits.decoding_circuit import DecodingCircuit, decoding_circuit
 from ebitflow.protocol.circuits.effects import ends
 from ebitflow.protocol.circuits.logicals import logical_operators, restoring_paulis
 from ebitflow.protocol.circuits.rounds import Round
 from ebitflow.protocol.circuits.search.beam import circuit_for_noisy_gates
 from ebitflow.protocol.codes.code import Code
+from ebitflow.protocol.programs.rounds import Rounds, outputs_last, rotated, rounds_of
+from ebitflow.protocol.programs.text import parse_program
+
+_STREAM_FAILURE = 6
+"""Frames of a streaming program that one failure is taken to reach."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,19 @@ class Scheme:
         return Round(self.code, self.circuit) if self.circuit else None
 
     @cached_property
+    def program(self) -> Rounds | None:
+        """If the code stands for a program, its rounds, with any rotation among the steps."""
+        if not self.code.program:
+            return None
+        program = rotated(parse_program(self.code.program), self.code.preparation)
+        return rounds_of(outputs_last(program))
+
+    @property
+    def gates_first(self) -> bool:
+        """Whether the parties run their gates and then measure single qubits, as hardware must."""
+        return self.circuit is not None or bool(self.code.program)
+
+    @cached_property
     def lag(self) -> int:
         """Rounds from a check's last frame until its outcome is known."""
         return self.round.lag if self.round else 0
@@ -63,6 +81,8 @@ class Scheme:
         """
         from ebitflow.protocol.codes.distance import longest_failure
 
+        if self.program:
+            return _STREAM_FAILURE if self.program.program.carried else 1
         window = self.window + 1 if self.circuit else 0
         return max(longest_failure(self.code, self.distance), window) + self.depth
 
@@ -110,6 +130,8 @@ def circuit_of(code: Code) -> DecodingCircuit:
 
 @lru_cache(maxsize=64)
 def scheme_of(code: Code, noisy_gates: bool = False) -> Scheme:
+    if code.program:
+        return _scheme_of_program(code)
     from ebitflow.protocol.codes.distance import default_window, protection  # Alice needs no numpy
 
     if code.preparation:
@@ -132,3 +154,14 @@ def scheme_of(code: Code, noisy_gates: bool = False) -> Scheme:
     restorers, (first, last) = tuple(restoring_paulis(code.stabilizer, pairs)), circuit.footprint
     head, tail, lookahead = max(head, -first), max(tail, last), max(circuit.reach, 0) + code.memory
     return Scheme(code, logicals, restorers, distance, head, tail, lookahead, window)
+
+
+def _scheme_of_program(code: Code) -> Scheme:
+    """A frame's outputs are its last pairs. They wait for no later frame, and have no distance."""
+    logicals = tuple(
+        PauliSequence.of(code.width, [(0, pair, pauli)])
+        for pair in range(code.m, code.n)
+        for pauli in (X, Z)
+    )
+    restorers = (PauliSequence(code.width),) * code.m
+    return Scheme(code, logicals, restorers, distance=0, head=0, tail=0, lookahead=0, window=0)

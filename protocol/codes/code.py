@@ -21,6 +21,9 @@ class Code:
     A code that was given by its `circuit` always runs that one. One that is `detecting` keeps a
     frame only if all its checks agree. Its noisy pairs first go through any `preparation`, as
     `Noise.prepared` takes it.
+
+    A code with a `program` only stands for that: its generators give the sizes of a frame, and say
+    nothing of what is checked.
     """
 
     name: str
@@ -31,8 +34,11 @@ class Code:
     circuit: str = ""
     detecting: bool = False
     preparation: str = ""
+    program: str = ""
 
     def __post_init__(self) -> None:
+        if self.program:
+            return
         if self.width > MAX_WIDTH:
             raise InputError(
                 f"A frame of this code holds {self.width} pairs, catalysts included; "

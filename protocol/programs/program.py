@@ -106,25 +106,28 @@ class Program:
         """The most live pairs that gates have joined at one time. In a stream, all of them."""
         if self.mode is Mode.STREAMING:
             return self.qubits
-        return max(len(group.discard) for group in self._groups())
+        return max(len(group.discard) for group in self.groups)
 
     @cached_property
     def restarts(self) -> dict[int, Restart]:
         """For the index of each check, what a restarting program does if it fails."""
-        groups = self._groups()
+        groups = self.groups
         return {i: groups[i] for i, step in enumerate(self.steps) if step.name in CHECKS}
 
     @cached_property
     def guards(self) -> dict[int, tuple[int, ...]]:
         """For the index of each `OUT`, those of the checks that must pass for it to be kept."""
-        groups = self._groups()
+        groups = self.groups
+        # A group's steps lie together, so it ends with the last gate or check that it is named by.
+        ends = {groups[i].step: i for i, step in enumerate(self.steps) if step.name != OUT}
         return {
-            out: tuple(i for i in self.restarts if groups[out].step <= i < out)
+            out: tuple(i for i in self.restarts if groups[out].step <= i <= ends[groups[out].step])
             for out, step in enumerate(self.steps)
             if step.name == OUT
         }
 
-    def _groups(self) -> list[Restart]:
+    @cached_property
+    def groups(self) -> list[Restart]:
         """After each step, the live qubits of its group, and the group's first step."""
         if self.mode is Mode.STREAMING:
             raise ValueError("a streaming program has no groups")

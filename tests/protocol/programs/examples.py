@@ -1,8 +1,8 @@
 """Programs and hardware that several test files use."""
 
 from ebitflow.protocol.circuits.fault_model import LocalHardware
+from ebitflow.protocol.exact.model import Conditions
 from ebitflow.protocol.noise import Noise
-from ebitflow.protocol.programs.exact.model import Conditions
 from ebitflow.protocol.programs.program import Mode, Program
 from ebitflow.protocol.programs.steps import CHECKS, CONTROLLED, OUT, ROTATIONS, Step
 

@@ -6,10 +6,10 @@ import pytest
 import stim
 
 from ebitflow.protocol.circuits.fault_model import LocalHardware
+from ebitflow.protocol.circuits.stim_programs import program_of_stim
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.exact.model import Conditions, expect
 from ebitflow.protocol.noise import Noise, decay
-from ebitflow.protocol.programs.exact.model import Conditions, expect
-from ebitflow.protocol.programs.from_stim import program_of_stim
 from ebitflow.protocol.programs.program import Mode
 from ebitflow.protocol.programs.simplify import simplified
 from ebitflow.protocol.programs.standard import nested_dejmps, standard_program

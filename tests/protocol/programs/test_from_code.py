@@ -3,13 +3,13 @@ from dataclasses import replace
 import pytest
 import stim
 
+from ebitflow.protocol.circuits.pair_by_pair import program_of_code
 from ebitflow.protocol.circuits.protocols import standard
 from ebitflow.protocol.circuits.scheme import circuit_of, scheme_of
 from ebitflow.protocol.codes.catalogue import CATALOGUE
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.exact.model import Conditions, expect
 from ebitflow.protocol.noise import Noise
-from ebitflow.protocol.programs.exact.model import Conditions, expect
-from ebitflow.protocol.programs.from_code import program_of_code
 from ebitflow.protocol.programs.program import Mode
 from ebitflow.protocol.programs.standard import standard_program
 from ebitflow.protocol.programs.steps import CHECKS, OUT, TAKE

@@ -6,8 +6,8 @@ import sys
 import pytest
 import stim
 
+from ebitflow.protocol.circuits.stim_programs import program_of_stim, uses_a_qubit_again
 from ebitflow.protocol.errors import InputError
-from ebitflow.protocol.programs.from_stim import program_of_stim, uses_a_qubit_again
 from ebitflow.protocol.programs.program import Mode, Restart
 from ebitflow.protocol.programs.standard import nested_dejmps, standard_program
 from ebitflow.protocol.programs.steps import ACTIONS, CHECKS, TAKE, TO_Z

@@ -4,12 +4,12 @@ import pytest
 
 from ebitflow.protocol.circuits.fault_model import LocalHardware
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.exact.model import expect
 from ebitflow.protocol.noise import Noise
-from ebitflow.protocol.programs.exact.model import expect
+from ebitflow.protocol.program_search.finder import Finder
+from ebitflow.protocol.program_search.library import best_program, stored_programs
+from ebitflow.protocol.program_search.stored_programs import STORED
 from ebitflow.protocol.programs.program import Mode
-from ebitflow.protocol.programs.search.finder import Finder
-from ebitflow.protocol.programs.search.library import best_program, stored_programs
-from ebitflow.protocol.programs.search.stored_programs import STORED
 from ebitflow.protocol.programs.text import parse_program
 from tests.protocol.programs.examples import werner
 

@@ -4,10 +4,10 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from ebitflow.protocol.errors import InputError
-from ebitflow.protocol.programs.exact.model import MAX_ENTANGLED, Conditions, Expectation, expect
+from ebitflow.protocol.exact.model import MAX_ENTANGLED, Conditions, Expectation, expect
+from ebitflow.protocol.program_search.finder import WORK_A_SECOND, Finder
+from ebitflow.protocol.program_search.stored_programs import STORED
 from ebitflow.protocol.programs.program import Mode, Program
-from ebitflow.protocol.programs.search.finder import WORK_A_SECOND, Finder
-from ebitflow.protocol.programs.search.stored_programs import STORED
 from ebitflow.protocol.programs.text import parse_program
 
 TUNING_SECONDS = 0.15

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ebitflow.protocol.compiled import subroutine
-from ebitflow.protocol.programs.exact.chances import Integers
-from ebitflow.protocol.programs.exact.rows import (
+from ebitflow.protocol.exact.chances import Integers
+from ebitflow.protocol.exact.rows import (
     CHECK,
     COLUMNS,
     GATE,

@@ -13,7 +13,7 @@ The columns are the kind, the qubits a and b, and the Paulis p and q. Takes are 
 import numpy as np
 
 from ebitflow.protocol.algebra.pauli import X, Z
-from ebitflow.protocol.programs.exact.chances import Integers
+from ebitflow.protocol.exact.chances import Integers
 from ebitflow.protocol.programs.program import Program
 from ebitflow.protocol.programs.steps import (
     CHECKS,

@@ -8,11 +8,11 @@ import numpy as np
 
 from ebitflow.protocol.circuits.fault_model import LocalHardware
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.exact.chances import Figures, Floats
+from ebitflow.protocol.exact.groups import follow_groups, room_for_groups
+from ebitflow.protocol.exact.rows import rows_of
+from ebitflow.protocol.exact.stream import follow_stream, room_for_stream
 from ebitflow.protocol.noise import Noise
-from ebitflow.protocol.programs.exact.chances import Figures, Floats
-from ebitflow.protocol.programs.exact.groups import follow_groups, room_for_groups
-from ebitflow.protocol.programs.exact.rows import rows_of
-from ebitflow.protocol.programs.exact.stream import follow_stream, room_for_stream
 from ebitflow.protocol.programs.program import Mode, Program
 from ebitflow.protocol.programs.steps import CHECKS
 

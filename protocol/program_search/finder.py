@@ -10,10 +10,10 @@ import numpy as np
 
 from ebitflow.protocol.algebra.pauli import X, Y, Z
 from ebitflow.protocol.errors import InputError
-from ebitflow.protocol.programs.exact.chances import Integers
-from ebitflow.protocol.programs.exact.groups import room_for_groups
-from ebitflow.protocol.programs.exact.model import MAX_ENTANGLED, Conditions
-from ebitflow.protocol.programs.exact.rows import (
+from ebitflow.protocol.exact.chances import Integers
+from ebitflow.protocol.exact.groups import room_for_groups
+from ebitflow.protocol.exact.model import MAX_ENTANGLED, Conditions
+from ebitflow.protocol.exact.rows import (
     COLUMNS,
     HAND_OVER,
     KIND,
@@ -23,10 +23,8 @@ from ebitflow.protocol.programs.exact.rows import (
     rows_of,
     steps_of,
 )
-from ebitflow.protocol.programs.exact.stream import room_for_stream
-from ebitflow.protocol.programs.ordering import on_pairs
-from ebitflow.protocol.programs.program import Mode, Program
-from ebitflow.protocol.programs.search.annealing import (
+from ebitflow.protocol.exact.stream import room_for_stream
+from ebitflow.protocol.program_search.annealing import (
     MAX_ROWS,
     QUIET_REPEATS,
     Room,
@@ -34,7 +32,9 @@ from ebitflow.protocol.programs.search.annealing import (
     anneal,
     rate,
 )
-from ebitflow.protocol.programs.search.mutations import MOST_ADDED
+from ebitflow.protocol.program_search.mutations import MOST_ADDED
+from ebitflow.protocol.programs.ordering import on_pairs
+from ebitflow.protocol.programs.program import Mode, Program
 from ebitflow.protocol.programs.simplify import simplified
 from ebitflow.protocol.programs.steps import OUT, Step
 

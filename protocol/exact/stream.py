@@ -6,9 +6,9 @@ import numpy as np
 
 from ebitflow.protocol.algebra.pauli import Z
 from ebitflow.protocol.compiled import inline, kernel, subroutine
-from ebitflow.protocol.programs.exact import chances
-from ebitflow.protocol.programs.exact.chances import Figures, Floats, Integers
-from ebitflow.protocol.programs.exact.rows import CHECK, GATE, HAND_OVER, KIND, TURN, A, B, P, Q
+from ebitflow.protocol.exact import chances
+from ebitflow.protocol.exact.chances import Figures, Floats, Integers
+from ebitflow.protocol.exact.rows import CHECK, GATE, HAND_OVER, KIND, TURN, A, B, P, Q
 
 UNREAD, ALL_PASS, DRAWN = range(3)
 """What becomes of a repeat's checks: they are ignored, taken to pass, or drawn at random."""

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ebitflow.protocol.compiled import kernel, subroutine
-from ebitflow.protocol.programs.exact.chances import Figures, Floats, Integers
-from ebitflow.protocol.programs.exact.groups import Groups, run_groups
-from ebitflow.protocol.programs.exact.rows import COLUMNS
-from ebitflow.protocol.programs.exact.stream import ALL_PASS, UNREAD, Stream, begin, run_repeat
-from ebitflow.protocol.programs.search.mutations import MOST_ADDED, mutate
+from ebitflow.protocol.exact.chances import Figures, Floats, Integers
+from ebitflow.protocol.exact.groups import Groups, run_groups
+from ebitflow.protocol.exact.rows import COLUMNS
+from ebitflow.protocol.exact.stream import ALL_PASS, UNREAD, Stream, begin, run_repeat
+from ebitflow.protocol.program_search.mutations import MOST_ADDED, mutate
 
 MAX_ROWS = 96
 QUIET_REPEATS = 4
