@@ -40,15 +40,19 @@ class FateRules(Forkable):
         self._round_time = terms.local.round_time(terms.scheme)
         self._read = FrameBuffer(1, np.float64, first)
         """When Bob's own outcomes of each round came, if time matters."""
-        self._failed = FrameBuffer(1, np.bool_, first)
-        """Whether any check of each round disagreed, if that discards its pairs."""
+        code, program = terms.scheme.code, terms.scheme.program
+        self._guards = np.array(program.guards) if program and code.detecting else None
+        self._failed = FrameBuffer(1 if self._guards is None else code.outputs, np.bool_, first)
+        """Whether a check disagreed that discards a frame's pairs, or else each of them."""
 
     def arrived(self, frames: int, now: Now) -> None:
         if self._cutoff or self._local.t2:
             self._read.grow(frames)[:, 0] = now
 
     def checked(self, syndromes: Frames) -> None:
-        if self._scheme.code.detecting:
+        if self._guards is not None:
+            self._failed.append(syndromes.astype(np.bool_) @ self._guards)
+        elif self._scheme.code.detecting:
             self._failed.grow(len(syndromes))[:, 0] = syndromes.any(axis=1)
 
     def ends(self, start: int, count: int, total: int) -> Frames:

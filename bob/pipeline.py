@@ -12,9 +12,11 @@ from ebitflow.bob.decoders.interface import Decoder, Problem
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
 from ebitflow.bob.live_window import LiveWindow
 from ebitflow.bob.releases import Releases, Shape
+from ebitflow.bob.restarts import RestartingReleases
 from ebitflow.bob.risks import check_target
 from ebitflow.bob.scheduling import DecoderQueue, Decoding
 from ebitflow.bob.syndromes import Paired, Pairing
+from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import Frames, Seconds
 from ebitflow.protocol.wire.messages import ALICE, SOURCE, Glimpse, Outcomes, Position, Release
@@ -54,6 +56,11 @@ class Pipeline(Forkable):
     ) -> None:
         self.window, self.step = terms.decoding(decoding.window, decoding.step)
         self.name = decoding.name if decoding.build else usual_decoder(terms)
+        if terms.layout.program and self.name.lower() != "posterior":
+            raise InputError(
+                f"Only the posterior decoder can follow a program, and not {quoted(self.name)}. "
+                "Leave out --decoder."
+            )
         self.pairing = Pairing(terms, position.batch, position.frame)
         self.queue = DecoderQueue(decoding, terms.batch)
         problem = self._problem(terms)
@@ -67,7 +74,8 @@ class Pipeline(Forkable):
             soft=self._decoders[0].soft,
             assessed=self._decoders[-1].soft,
         )
-        self.releases = (RecyclingReleases if terms.pooled else Releases)(terms, problem, shape)
+        with_blocks = RecyclingReleases if terms.pooled else RestartingReleases
+        self.releases = (with_blocks if terms.has_blocks else Releases)(terms, problem, shape)
         self._seen = self._answered = position.frame
         """Frames that the decoder has been fed, and those for which its answer is ready."""
         self._committed = np.full(len(self._decoders), position.frame)
@@ -141,6 +149,7 @@ class Pipeline(Forkable):
         syndromes: Frames,
         erased: Frames | None,
         priors: NDArray[np.float32] | None,
+        times: Seconds | None,
         read: Seconds,
         total: int,
     ) -> None:
@@ -148,7 +157,7 @@ class Pipeline(Forkable):
         self.releases.measured(len(read), total, read)
         self.releases.rules.checked(syndromes)
         if len(read) or (self._seen == total and not self._finished):
-            self._decode(syndromes, erased, priors, total)
+            self._decode(syndromes, erased, priors, times, total)
 
     def release_at(self, times: Seconds) -> Release:
         """Release the next frames, one at each of those times. They must have been committed."""
@@ -156,7 +165,7 @@ class Pipeline(Forkable):
 
     def _decode_batch(self, batch: Paired) -> None:
         if not batch.own.refill:  # a block for the pool is kept or not by its syndrome alone
-            self._decode(batch.syndromes, batch.erased, batch.priors, batch.own.total)
+            self._decode(batch.syndromes, batch.erased, batch.priors, batch.times, batch.own.total)
         self._decoded.append((batch, self._seen, int(self._committed.min())))
 
     def _decode(
@@ -164,13 +173,14 @@ class Pipeline(Forkable):
         syndromes: Frames,
         erased: Frames | None,
         priors: NDArray[np.float32] | None,
+        times: Seconds | None,
         total: int,
     ) -> None:
         """Feed every decoder, and hand what it commits to `releases`."""
         self._seen += len(syndromes)
         self._finished = self._seen == total
         for number, decoder in enumerate(self._decoders):
-            decided = decoder.feed(syndromes, erased, priors)
+            decided = decoder.feed(syndromes, erased, priors, times)
             if self._finished:
                 decided = np.concatenate([decided, decoder.finish()])
             self.releases.commit(int(self._committed[number]), decided)

@@ -12,10 +12,11 @@ from ebitflow.protocol.circuits.parity import transposed_signs
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.compiled import kernel
 from ebitflow.protocol.errors import DiscordError, ProtocolError
-from ebitflow.protocol.frames import Frames, unpack
+from ebitflow.protocol.frames import Frames, Seconds, unpack
 from ebitflow.protocol.wire.messages import ALICE, RISK_BYTES, SOURCE, Outcomes
-from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, MAX_WINDOW, REFILL_CODE, Terms
+from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, MAX_WINDOW, Terms
 
+_TIME_BYTES = 8
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
 """The bits of each byte, as eight bytes."""
 
@@ -28,6 +29,7 @@ class Paired(NamedTuple):
     erased: Frames | None
     time: float
     priors: NDArray[np.float32] | None = None
+    times: Seconds | None = None
 
     def split(self, frames: int) -> tuple[Paired, Paired]:
         """The first `frames` frames, and the rest."""
@@ -35,7 +37,8 @@ class Paired(NamedTuple):
         def part(rows: slice) -> Paired:
             erased = None if self.erased is None else self.erased[rows]
             priors = None if self.priors is None else self.priors[rows]
-            return self._replace(syndromes=self.syndromes[rows], erased=erased, priors=priors)
+            times = None if self.times is None else self.times[rows]
+            return Paired(self.own, self.syndromes[rows], erased, self.time, priors, times)
 
         return part(slice(frames)), part(slice(frames, None))
 
@@ -45,11 +48,15 @@ class Pairing:
 
     def __init__(self, terms: Terms, batch: int, frame: int) -> None:
         self._terms = terms
-        self._codes = (terms.scheme.code, REFILL_CODE)
+        self._codes = (terms.scheme.code, terms.block_code)
         self._signs = [
             np.packbits(np.tile(transposed_signs(code), 8), bitorder="little")
             for code in self._codes
         ]
+        program = terms.scheme.program
+        self._takes = program.takes if program else terms.layout.n
+        self._times = len(program.rounds) + program.takes if program else 0
+        """Those two are the priors and the times that Bob is given for a frame."""
         self._queues: dict[str, deque[Outcomes]] = {SOURCE: deque(), ALICE: deque()}
         self.batches = dict.fromkeys(self._queues, batch)
         self.frames = dict.fromkeys(self._queues, frame)
@@ -76,23 +83,26 @@ class Pairing:
         own = batch if peer == SOURCE else twin
         syndromes = _combine(batch.bits, twin.bits, batch.count, self._signs[batch.refill])
         erased = unpack(own.erased, own.count, code.n) if own.erased else None
-        if not self._terms.stage:
-            return Paired(own, syndromes, erased, now)
-        priors = np.frombuffer(own.priors, "<f4").reshape(-1, code.n, 3)
-        return Paired(own, syndromes, erased, now, priors)
+        priors = times = None
+        if self._terms.stage and not own.refill:
+            priors = np.frombuffer(own.priors, "<f4").reshape(-1, self._takes, 3)
+        if self._times and not own.refill:
+            times = np.frombuffer(own.times, "<f8").reshape(-1, self._times)
+        return Paired(own, syndromes, erased, now, priors, times)
 
     def _check(self, peer: str, batch: Outcomes, code: Code, released: int) -> None:
         if batch.batch != self.batches[peer]:
             raise ProtocolError(f"batch {batch.batch} came in place of {self.batches[peer]}")
         if batch.start != self.frames[peer] and not batch.refill:
             raise ProtocolError(f"frame {batch.start} came in place of {self.frames[peer]}")
-        with_priors = peer == SOURCE and batch.stage > 0
+        his_frames = batch.count if peer == SOURCE and not batch.refill else 0
         if not (
             self._terms.fits(batch.count, batch.start == batch.total)
-            and len(batch.priors) == (RISK_BYTES * batch.count * code.n if with_priors else 0)
+            and len(batch.priors) == (RISK_BYTES * his_frames * self._takes if batch.stage else 0)
+            and len(batch.times) == _TIME_BYTES * his_frames * self._times
             and len(batch.bits) == -(-batch.count * code.m // 8)
             and len(batch.erased) in (0, -(-batch.count * code.n // 8))
-            and (self._terms.pooled or not batch.refill)
+            and (self._terms.has_blocks or not batch.refill)
         ):
             raise ProtocolError(f"the sizes in batch {batch.batch} do not fit its code")
         if (
@@ -100,6 +110,8 @@ class Pairing:
             and not 0 <= (x := np.frombuffer(batch.priors, "<f4")).min() <= x.max() <= 1
         ):
             raise ProtocolError(f"the priors in batch {batch.batch} are not chances")
+        if batch.times and not np.isfinite(np.frombuffer(batch.times, "<f8")).all():
+            raise ProtocolError(f"the times in batch {batch.batch} are not finite")
         ahead = max(self.frames[peer] - released, len(self._queues[peer]))
         if ahead > MAX_IN_FLIGHT + 3 * MAX_WINDOW:
             raise ProtocolError("it has more frames in flight than any source allows")

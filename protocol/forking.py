@@ -1,8 +1,10 @@
 """Copies of a stream's state, on which a stretch of frames can be tried and then thrown away."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
+
+Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 
 
 class Forkable:
@@ -26,6 +28,11 @@ class Forkable:
 
 
 _OWNED = Forkable, np.ndarray, list
+
+
+def copied(arrays: Arrays) -> Arrays:
+    """A named tuple of arrays, with a copy of each. A fork shares tuples unless it is told this."""
+    return type(arrays)(*(array.copy() for array in arrays))
 
 
 def _forked(value: Any) -> Any:

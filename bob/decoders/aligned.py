@@ -9,7 +9,7 @@ from ebitflow.bob.decoders.interface import Decoder
 from ebitflow.protocol.circuits.parity import blank_unmeasured
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.forking import Forkable
-from ebitflow.protocol.frames import Frames
+from ebitflow.protocol.frames import Frames, Seconds
 
 
 class Aligned(Forkable):
@@ -33,6 +33,7 @@ class Aligned(Forkable):
         syndromes: Frames,
         erased: Frames | None = None,
         priors: NDArray[np.float32] | None = None,
+        times: Seconds | None = None,
     ) -> NDArray[Any]:
         """`priors` `(frames, n, 3)` come with all of a stream's frames, or with none."""
         scheme, start = self._scheme, self._seen
@@ -50,6 +51,8 @@ class Aligned(Forkable):
                 joined = np.concatenate([self._priors, priors])
                 priors, self._priors = joined[: len(priors)], joined[len(priors) :]
             self.decoder.prior(priors[unread:])
+        if times is not None:
+            self.decoder.timed(times)  # type: ignore[attr-defined]
         corrections = self.decoder.feed(syndromes[unread:])
         if self._committed < self._lead:
             leading = self._blank(min(self._seen, self._lead) - self._committed)

@@ -12,7 +12,7 @@ def default_decoder(problem: Problem, *, needs_risks: bool = False, recycled: bo
         recycled: Whether the catalysts are recycled. Such a loop can do without the soft decoder,
             and does if the code is too wide for it.
     """
-    noisy_gates = problem.scheme is not None and problem.scheme.circuit is not None
+    noisy_gates = problem.scheme is not None and problem.scheme.gates_first
     if needs_risks or noisy_gates or problem.code.detecting:
         return "posterior"
     return "posterior" if recycled and not too_wide(problem.model) else "viterbi"

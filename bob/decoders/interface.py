@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.bob.decoders.posterior import PosteriorDecoder, SplitPosterior, too_wide
+from ebitflow.bob.decoders.program import ProgramDecoder
 from ebitflow.protocol.algebra.pauli import X, Y, Z, anticommute
 from ebitflow.protocol.circuits.fault_model import Fault, FaultModel, LocalHardware
 from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
@@ -81,8 +82,10 @@ class Problem:
         """All that can go wrong in frame 0: on its noisy pairs, gates, measurements and waits."""
         return tuple(self.model.faults(self.model.sites))
 
-    def posterior(self, exact: bool = True) -> PosteriorDecoder | SplitPosterior:
+    def posterior(self, exact: bool = True) -> PosteriorDecoder | SplitPosterior | ProgramDecoder:
         """The built-in soft decoder for this problem, for a plug-in to take chances from."""
+        if self.scheme and self.scheme.program:
+            return ProgramDecoder(self.scheme.program, self.noise, self.readout, self.local)
         split = not exact and len(self.code.trellis_rows) > 1 and too_wide(self.model)
         return (SplitPosterior if split else PosteriorDecoder)(self.model, self.window, self.step)
 

@@ -169,6 +169,8 @@ def _joined(one: Chances, other: Chances, prior: Chances) -> Chances:
 
 @lru_cache(maxsize=64)
 def too_wide(model: FaultModel) -> bool:
+    if model.scheme.program:  # it has no trellis
+        return False
     return FaultTrellis(model, tuple(range(model.scheme.code.m))).bits > MAX_BITS
 
 

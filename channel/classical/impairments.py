@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 from ebitflow.protocol.link import Line, enqueue, transmit
 from ebitflow.protocol.wire.framing import encode
 from ebitflow.protocol.wire.messages import Fates, Outcomes
-from ebitflow.protocol.wire.terms import REFILL_CODE, Terms
+from ebitflow.protocol.wire.terms import Terms
 
 T = TypeVar("T")
 """Where a message is going."""
@@ -68,7 +68,7 @@ class ImpairedLink(Generic[T]):
         """Its bare bits, and the bytes around them."""
         terms = self._chain[message.stage]
         if isinstance(message, Outcomes):
-            code = REFILL_CODE if message.refill else terms.scheme.code
+            code = terms.block_code if message.refill else terms.scheme.code
             bits, payload = message.count * terms.outcome_bits(code), message.bits + message.erased
         else:
             bits = len(message.fates + message.kept) * terms.fate_bits + 8 * len(message.risks)

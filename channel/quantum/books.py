@@ -50,11 +50,12 @@ class Books:
 
     def enter(self, ran: Ran) -> None:
         """Frames have been emitted."""
-        if ran.priors is None:
-            self.latency.add_filling(ran.rounds.waits, len(ran.rounds.began), self._n)
-        else:
-            self._priors += np.einsum("ijk->k", ran.priors, dtype=np.float64)
+        if ran.priors is not None:
+            self._priors += np.einsum("ijk->k", ran.priors[:, : self._n], dtype=np.float64)
             self._entered += len(ran.priors) * self._n
+        else:  # a program's pairs wait each for its own round
+            together = self._n if ran.times is None else 1
+            self.latency.add_filling(ran.rounds.waits, len(ran.emitted), together)
 
     def settle(self, settled: Settled) -> None:
         """Frames have met their fates."""

@@ -30,6 +30,7 @@ class Decision(NamedTuple):
         risks: If Bob gives them, the chances that each output is left with an X, a Y and a Z.
         total_risks: Their sum for each output.
         blocks: The fate of each refill block that the release decides on.
+        checks: For each check that a program waits for, `RELEASED` or, if it failed, `DISCARDED`.
     """
 
     start: int
@@ -39,6 +40,7 @@ class Decision(NamedTuple):
     risks: NDArray[np.float32] | None
     total_risks: NDArray[np.float64] | None
     blocks: bytes = b""
+    checks: bytes = b""
 
     @property
     def pooled(self) -> int:
@@ -54,6 +56,7 @@ def read_release(release: Release, terms: Terms, total: int) -> Decision:
         raise ProtocolError("a release needs one correction, 0 to 3, for each noisy pair")
     fates = _fates(release, terms, total)
     risks, total_risks = _risks(release, terms)
+    kept = release.pool.kept if release.pool else b""
     return Decision(
         start=release.start,
         corrections=_rows(release.corrections or bytes(count * code.n), code.n),
@@ -61,7 +64,8 @@ def read_release(release: Release, terms: Terms, total: int) -> Decision:
         fates=_rows(fates, code.outputs),
         risks=risks,
         total_risks=total_risks,
-        blocks=release.pool.kept if release.pool else b"",
+        blocks=kept if terms.pooled else b"",
+        checks=b"" if terms.pooled else kept,
     )
 
 

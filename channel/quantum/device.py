@@ -27,11 +27,13 @@ class Stored(NamedTuple):
 class Measured(NamedTuple):
     """Of some rounds. Once they are over, `bits` gives Alice's and Bob's packed outcomes.
 
-    The `emission` is the truth about them, which only the simulator has.
+    The `emission` is the truth about them, which only the simulator has. If some of their pairs are
+    in no frame of it, `flawed` counts all that came with an error.
     """
 
     bits: Callable[[], tuple[bytes, bytes]]
     emission: Emission | None = None
+    flawed: int | None = None
 
 
 class Truth(NamedTuple):
@@ -61,6 +63,9 @@ class Circuit(Protocol):
 
     def run(self, rounds: Rounds, brought: Stored | None, catalysts: Stored | None) -> Measured:
         """Run the next rounds: on new noisy pairs, or on those `brought` from the stage before."""
+
+    def restart(self, number: int, now: float) -> None:
+        """A check of that round of a program has failed: throw away the pairs that it costs."""
 
     def correct(self, decision: Decision, timing: Timing, waits: Seconds) -> Corrected:
         """Correct the outputs of the next frames, which have had `waits` since their rounds.

@@ -49,7 +49,7 @@ class Exchange:
         """Clean catalysts from outside, and the times that Bob has doubted his pool."""
         self._nodes, self._schedule, self._number = nodes, nodes.schedule, terms.stage
         self._state = nodes.schedule.stages[terms.stage]
-        self._accepted = self._doubted = 0
+        self._accepted = self._doubted = self._checks_sent = self._checks_answered = 0
         self._running: deque[tuple[float, Ran]] = deque()
         """Rounds whose gates and measurements are not yet over, and when they will be."""
         self._unheard: deque[_Unheard] = deque()
@@ -96,10 +96,11 @@ class Exchange:
         stage = self._nodes.stages[self._number]
         ran = stage.run(rounds, now)
         self._nodes.count_rounds(self._number, ran)
-        if clock and not rounds.refill:
+        if clock and len(ran.emitted):
             stage.restamp(ran.start, clock())
-        seconds = self._schedule.state.pool.block_time if rounds.refill else self._state.round_time
-        self._running.append((now + seconds, ran))
+        closing = not len(rounds.began)
+        if closing or rounds.refill or ran.checks or len(ran.emitted):
+            self._running.append((self._state.read, ran))
 
     def measured(self, now: float) -> Iterator[tuple[str, m.Outcomes]]:
         """Each party's outcomes of the rounds that are over."""
@@ -112,12 +113,16 @@ class Exchange:
         """Returns whether Bob should be told. A faulty release changes nothing."""
         self._check(release)
         decision = read_release(release, self.terms, self._state.total)
-        stage, pooled = self._nodes.stages[self._number], decision.pooled if release.pool else 0
+        stage, pooled = (
+            self._nodes.stages[self._number],
+            decision.pooled if self.terms.pooled else 0,
+        )
         prompted = stage.emitted_at(release.seen - 1) if release.count else 0.0
         rules.release(
             self._schedule.state, self._number, release.count, len(decision.blocks), pooled
         )
-        if pool := release.pool:
+        self._checks_answered += len(decision.checks)
+        if (pool := release.pool) and self.terms.pooled:
             self._schedule.state.pool.wanted = pool.wanted
             self.rebuilds += pool.doubted > self._doubted
             self._doubted = pool.doubted
@@ -143,6 +148,11 @@ class Exchange:
             frames, blocks = len(decision.fates), len(decision.blocks)
             survivors = len(kept.tags) if kept else 0
             rules.hear(self._schedule.state, number, frames, blocks, pooled, survivors)
+            if decision.checks:
+                failed = Fate.DISCARDED in decision.checks
+                rules.answer(self._schedule.state, number, failed, now)
+                if failed:
+                    nodes.stages[number].restart(now)
             nodes.count_fates(number, settled)
 
     def hear_all(self, now: float) -> None:
@@ -161,31 +171,39 @@ class Exchange:
         emission, rounds = ran.measured.emission, ran.rounds
         erased = pack(emission.erased) if emission and emission.erased is not None else b""
         priors = b"" if ran.priors is None else ran.priors.astype("<f4").tobytes()
+        times = b"" if ran.times is None else ran.times.astype("<f8").tobytes()
+        self._checks_sent += ran.checks
 
-        def message(bits: bytes, priors: bytes) -> m.Outcomes:
+        def message(bits: bytes, priors: bytes = b"", times: bytes = b"") -> m.Outcomes:
             return m.Outcomes(
                 batch=self.archive.batches,
                 start=ran.start,
-                count=len(rounds.began),
+                count=len(rounds.began) if rounds.refill else ran.checks or len(ran.emitted),
                 bits=bits,
                 total=rounds.total,
                 erased=erased,
-                refill=rounds.refill,
+                refill=rounds.refill or ran.checks > 0,
                 stage=self._number,
                 priors=priors,
+                times=times,
             )
 
         hers, his = ran.measured.bits()
-        return message(hers, b""), message(his, priors)
+        return message(hers), message(his, priors, times)
 
     def _check(self, release: m.Release) -> None:
         state, stop, seen = self._state, release.start + release.count, release.seen
         if release.number != self._accepted or BOB not in self.listening:
             raise ProtocolError(f"release {release.number} came in place of {self._accepted}")
-        if self.terms.pooled != (release.pool is not None):
-            raise ProtocolError("a release reports on the pool exactly when catalysts are recycled")
-        if release.pool:
+        if self.terms.has_blocks != (release.pool is not None):
+            raise ProtocolError(
+                "a release reports on the pool exactly when catalysts are recycled, or a program "
+                "restarts"
+            )
+        if release.pool and self.terms.pooled:
             self._check_pool(release.pool)
+        elif release.pool:
+            self._check_word(release.pool, release.count)
         if release.start != state.released or release.count < 0:
             raise ProtocolError(f"frame {release.start} was released in place of {state.released}")
         if not 0 <= seen <= self.archive.frames:
@@ -194,6 +212,16 @@ class Exchange:
             raise ProtocolError(
                 f"frame {stop - 1} was released before it left the decoding circuit"
             )
+
+    def _check_word(self, told: m.Pool, frames: int) -> None:
+        """On the checks that a program waits for: all of them at once, and with no frame."""
+        kept, waiting = told.kept, self._checks_sent - self._checks_answered
+        if not (
+            told.blocks == self._checks_answered + len(kept)
+            and (not kept or (len(kept) == waiting and not frames))
+            and kept.count(Fate.RELEASED) + kept.count(Fate.DISCARDED) == len(kept)
+        ):
+            raise ProtocolError("its word is not on the checks that the program waits for")
 
     def _check_pool(self, told: m.Pool) -> None:
         pool, kept = self._schedule.state.pool, told.kept

@@ -7,11 +7,14 @@ import numpy as np
 from ebitflow.channel.quantum.books import Books
 from ebitflow.channel.quantum.decision import Decision
 from ebitflow.channel.quantum.device import Device
+from ebitflow.channel.quantum.device_steps import Controls
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.noisy_stream import Emission, Stream
-from ebitflow.channel.quantum.outside_device import Controls, OutsideDevice
+from ebitflow.channel.quantum.outside_device import OutsideDevice
+from ebitflow.channel.quantum.program_stage import ProgramStage
 from ebitflow.channel.quantum.referee import Referee, Verdict
 from ebitflow.channel.quantum.schedule.schedule import Rounds, Schedule
+from ebitflow.channel.quantum.simulated_program import SimulatedProgram
 from ebitflow.channel.quantum.simulator import SimulatedCircuit, Simulator
 from ebitflow.channel.quantum.stage import Ran, Settled, Stage
 from ebitflow.channel.statistics.latency import Timing
@@ -33,16 +36,21 @@ class Nodes:
         self.device: Device = (
             Simulator(hardware) if controls is None else OutsideDevice(controls, hardware)
         )
-        self.stages = [Stage(terms, hardware, self.device) for terms in chain]
+        self.stages = [
+            (ProgramStage if terms.scheme.program else Stage)(terms, hardware, self.device)
+            for terms in chain
+        ]
         self.books = [Books(t.scheme, hardware.local.round_time(t.scheme)) for t in chain]
         self.referees = [Referee(terms.scheme) for terms in chain] if controls is None else []
         self.on_emit: list[list[OnEmit]] = [[] for _ in chain]
         self.on_score: list[list[OnScore]] = [[] for _ in chain]
 
-    def stream(self, number: int) -> Stream | None:
-        """The simulator's true errors for that stage, if the simulator is the device."""
+    def stream(self, number: int) -> Stream | SimulatedProgram | None:
+        """The simulator's noise and true errors for that stage, if the simulator is the device."""
         circuit = self.stages[number].circuit
-        return circuit.stream if isinstance(circuit, SimulatedCircuit) else None
+        if isinstance(circuit, SimulatedCircuit):
+            return circuit.stream
+        return circuit if isinstance(circuit, SimulatedProgram) else None
 
     def count_rounds(self, number: int, ran: Ran) -> None:
         """Enter rounds of that stage in its books, and show them to whoever watches."""
@@ -50,9 +58,9 @@ class Nodes:
             return
         self.books[number].enter(ran)
         if emission := ran.measured.emission:
-            self.referees[number].watch(emission)
-            for watcher in self.on_emit[number]:
-                watcher(ran.rounds.began, emission)
+            self.referees[number].watch(emission, ran.measured.flawed)
+            for watcher in self.on_emit[number] if len(ran.emitted) else ():
+                watcher(ran.emitted, emission)
 
     def count_fates(self, number: int, settled: Settled) -> None:
         """The same, for frames that have met their fates."""
@@ -69,13 +77,15 @@ def warm_up(chain: Sequence[Terms], hardware: Hardware) -> None:
     nodes.schedule.warm_up()
     timing = Timing.at(released=0.0, prompted=0.0, decoding=0.0, heard=0.0)
     for number, (terms, stage) in enumerate(zip(chain, nodes.stages, strict=True)):
-        code, frames = terms.scheme.code, 0 if terms.stage else 1
+        code, frames = terms.scheme.code, 0 if terms.stage or terms.scheme.program else 1
         if stage.pool:
             stage.pool.supply(code.catalysts, 0.0)
         times, waits = np.zeros(frames), np.zeros(frames * code.n)
-        ran = stage.run(Rounds(began=times, idle=times, waits=waits, total=-1), 0.0)
+        numbers = np.zeros(frames, np.int64)
+        ran = stage.run(Rounds(numbers, began=times, idle=times, waits=waits, total=-1), 0.0)
         ran.measured.bits()
         nodes.count_rounds(number, ran)
+        nodes.books[number].enter(ran)
         fates = np.frombuffer(bytes(frames * code.outputs), np.uint8).reshape(-1, code.outputs)
         decision = Decision(
             start=0,

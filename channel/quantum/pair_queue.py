@@ -82,6 +82,12 @@ class PairQueue(Forkable):
         waits, origins = _waits_and_origins(times, began)
         return Taken(Stored(tags, waits), risks, origins)
 
+    def upcoming(self) -> tuple[Tags, Seconds]:
+        """The tags and the `since` of all the pairs that could be taken now, in their order."""
+        first, stop = self.taken, self._tags.stop
+        places = self._survivors(first, self._order.inputs(stop)) - first
+        return self._tags.view(first, stop).take(places), self._times.view(first, stop)[places, 0]
+
     def close(self) -> Tags:
         """No more frames will be made. Returns the pairs that are left over."""
         first, stop = self.taken, self._tags.stop

@@ -48,10 +48,11 @@ class Referee:
         """The bad pairs, by what spoilt them."""
         return dict(zip(CAUSES, self._causes.tolist(), strict=True))
 
-    def watch(self, emission: Emission) -> None:
-        """Frames have been emitted."""
+    def watch(self, emission: Emission, flawed: int | None) -> None:
+        """Rounds have run. `flawed` is as in `Measured`."""
         catalysts = int(np.count_nonzero(emission.errors[:, self._n :]))
-        self.flawed_pairs += int(np.count_nonzero(emission.errors)) - catalysts
+        in_frames = int(np.count_nonzero(emission.errors)) - catalysts
+        self.flawed_pairs += in_frames if flawed is None else flawed
         self.flawed_catalysts += catalysts
 
     def score(self, decision: Decision, truth: Truth) -> Verdict:

@@ -51,6 +51,8 @@ class StageReport:
         bobs: Bob's settings: none before he is ready, and two if he came back with others.
         total: The length of its stream, or -1 while that is unknown.
         emitted, released, settled: Frames. Those that are settled have met their `fates`.
+        entered, measured, restarted: Pairs that have gone into its rounds, and those of them that
+            were spent on checks, or thrown away when a program's check failed.
         waiting, unused: Pairs from the stage before that are in no frame yet, or never will be.
         mean_prior: Bob's, of those that are in frames.
         detections: Checks on which the parties' outcomes disagreed.
@@ -68,6 +70,9 @@ class StageReport:
     released: int
     settled: int
     fates: Mapping[Fate, int]
+    entered: int
+    measured: int
+    restarted: int
     waiting: int
     unused: int
     mean_prior: Noise

@@ -12,6 +12,7 @@ from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise import draws
 from ebitflow.channel.quantum.noise.noisy_stream import Stream
 from ebitflow.channel.quantum.schedule.schedule import Rounds
+from ebitflow.channel.quantum.simulated_program import SimulatedProgram
 from ebitflow.channel.statistics.latency import Timing
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.forking import Forkable
@@ -26,7 +27,9 @@ class Simulator:
 
     def circuit(
         self, scheme: Scheme, stage: int, last: bool, refill: bool = False
-    ) -> "SimulatedCircuit":
+    ) -> "SimulatedCircuit | SimulatedProgram":
+        if scheme.program:
+            return SimulatedProgram(scheme, self._hardware, stage)
         if stage:  # its pairs come from memory, and not from the source
             hardware = replace(self._hardware, erasure=0.0, bursts=None)
             return SimulatedCircuit(scheme, hardware, f"stream {stage}", f"outputs {stage}")
@@ -65,6 +68,9 @@ class SimulatedCircuit(Forkable):
             idle=rounds.idle if decays and not rounds.refill else None,
         )
         return Measured(partial(self.stream.outcomes, emission), emission)
+
+    def restart(self, number: int, now: float) -> None:
+        raise NotImplementedError("a code's one round is never run again")
 
     def correct(self, decision: Decision, timing: Timing, waits: Seconds) -> Corrected:
         stream, start, (count, n) = self.stream, decision.start, decision.corrections.shape

@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
+from ebitflow.channel.quantum.device_steps import Controls
 from ebitflow.channel.quantum.exchange import Exchange
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.nodes import Nodes, OnEmit, OnScore, warm_up
-from ebitflow.channel.quantum.outside_device import Controls
 from ebitflow.channel.quantum.report import Counted, PoolReport, Report, StageReport
 from ebitflow.channel.quantum.schedule.rules import is_complete
 from ebitflow.channel.quantum.schedule.state import CATALYSTS
@@ -144,14 +144,11 @@ class Source(Role):
             self._close(now, _CUT_SHORT)
         elif self._farewells is None:
             super().tick(now)
-            gates_ended = any(exchange.read <= now for exchange in self.exchanges)
             for number, rounds in self._schedule.start(now):
                 self.exchanges[number].start(rounds, now, self._clock)
             self.nodes.device.catch_up(now, self._schedule.filling)
             for exchange in self.exchanges:
                 self.outbox += exchange.measured(now)
-            if gates_ended:  # the pairs that were measured have left the memory
-                self._schedule.plan(now)
             self._follow(now)
 
     def vet(self, hello: m.Hello) -> m.Refuse | None:
@@ -302,6 +299,9 @@ class Source(Role):
             released=state.released,
             settled=books.frames,
             fates=books.fates.copy(),
+            entered=state.entered,
+            measured=state.measured,
+            restarted=state.restarted,
             waiting=stage.inputs.level if stage.inputs else 0,
             unused=stage.inputs.unused if stage.inputs else 0,
             mean_prior=books.mean_prior,

@@ -20,12 +20,23 @@ _NO_WAITS = np.zeros(0)
 
 
 class Ran(NamedTuple):
-    """Rounds from number `start`. After the first stage, Bob has `priors` for their pairs."""
+    """Some rounds of a stage.
+
+    Attributes:
+        start: The number of their first frame; or else of their first refill block, or check.
+        emitted: When the last round began, of each frame that they complete.
+        priors: After the first stage, what Bob knows of those frames' pairs.
+        times: For a program, when each of a frame's rounds began, and when each of its pairs came.
+        checks: Those of the last round, if the next must wait for Bob's word on them.
+    """
 
     start: int
     rounds: Rounds
+    emitted: Seconds
     measured: Measured
     priors: Priors | None = None
+    times: Seconds | None = None
+    checks: int = 0
 
 
 class Settled(NamedTuple):
@@ -47,7 +58,8 @@ class Stage(Forkable):
     def __init__(self, terms: Terms, hardware: Hardware, device: Device) -> None:
         scheme, code = terms.scheme, terms.scheme.code
         self.circuit = device.circuit(scheme, terms.stage, terms.last)
-        self.inputs = PairQueue(code.n, terms.interleaver) if terms.stage else None
+        width = 1 if scheme.program else code.n  # a program takes its pairs one at a time
+        self.inputs = PairQueue(width, terms.interleaver) if terms.stage else None
         self.pool = CatalystPool(terms, hardware, device) if terms.pooled else None
         self._scheme, self._last, self._device = scheme, terms.last, device
         self._lifetimes, self._round_time = hardware.lifetimes, hardware.local.round_time(scheme)
@@ -61,7 +73,7 @@ class Stage(Forkable):
 
     def run(self, rounds: Rounds, now: float) -> Ran:
         if self.pool and rounds.refill:
-            return Ran(self.pool.blocks, rounds, self.pool.refill(rounds))
+            return Ran(self.pool.blocks, rounds, rounds.began[:0], self.pool.refill(rounds))
         start, began, n = self._emitted.stop, rounds.began, self._scheme.code.n
         self._emitted.grow(len(began))[:, 0] = began
         if not self.inputs:
@@ -69,7 +81,7 @@ class Stage(Forkable):
             origins[:, 0] = began
             origins[:, 1] = began - rounds.waits[::n] if len(rounds.waits) else began
             catalysts = self.pool.pairs.take(began).stored if self.pool else None
-            return Ran(start, rounds, self.circuit.run(rounds, None, catalysts))
+            return Ran(start, rounds, began, self.circuit.run(rounds, None, catalysts))
         taken = self.inputs.take(began)
         self._origins.append(taken.origins)
         priors = priors_on_entry(
@@ -78,7 +90,11 @@ class Stage(Forkable):
         if rounds.total == self._emitted.stop:
             self._device.discard(self.inputs.close(), now)
         measured = self.circuit.run(rounds, taken.stored, None)
-        return Ran(start, rounds, measured, priors.reshape(-1, n, 3))
+        return Ran(start, rounds, began, measured, priors.reshape(-1, n, 3))
+
+    def restart(self, now: float) -> None:
+        """Only a program has rounds that are run again."""
+        raise NotImplementedError
 
     def restamp(self, start: int, now: float) -> None:
         """In real time, count the frames from `start` as emitted only `now` that they are drawn.

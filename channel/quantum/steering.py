@@ -26,10 +26,11 @@ class Steering:
         self._target = 0.0
         self.glimpse: Glimpse | None = None
         self.on_glimpse: Callable[[], None] = lambda: None
-        stage = source.nodes.stages[0]
-        circuits = [stage.circuit, *([stage.pool.circuit] if stage.pool else [])]
-        self._streams = [c.stream for c in circuits if isinstance(c, SimulatedCircuit)]
+        stream, pool = source.nodes.stream(0), source.nodes.stages[0].pool
+        self._streams = [stream] if stream else []
         """Of the frames, and then of any blocks that refill the pool."""
+        if pool and isinstance(pool.circuit, SimulatedCircuit):
+            self._streams.append(pool.circuit.stream)
         if not self._streams:
             raise InputError("A run on an outside device cannot be steered. Leave out --device.")
         self._source, self._schedule = source, source.nodes.schedule

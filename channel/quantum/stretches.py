@@ -1,9 +1,10 @@
 """A simulation by stretches: first the times of many frames, and then all their physics at once.
 
-In a chain the times depend on which pairs Bob keeps, and with decay that depends on the times. So a
-stretch is tried, on forks of the stages and of Bob, until the two agree. Each try is right up to a
-later moment than the one before, since nothing depends on what has yet to happen. The result is
-exactly what the roles would reach one event at a time.
+In a chain the times depend on which pairs Bob keeps, and in a program on which checks fail. With
+decay, those in turn depend on the times. So a stretch is tried, on forks of the stages and of Bob,
+until the two agree. Each try is right up to a later moment than the one before, since nothing
+depends on what has yet to happen. The result is exactly what the roles would reach one event at a
+time.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +14,9 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from ebitflow.channel.quantum.decision import read_release
+from ebitflow.channel.quantum.pair_queue import Kept
 from ebitflow.channel.quantum.priors import Priors
+from ebitflow.channel.quantum.program_stage import ProgramStage
 from ebitflow.channel.quantum.schedule.ahead import Ahead, DecoderTime
 from ebitflow.channel.quantum.schedule.rules import is_complete
 from ebitflow.channel.quantum.schedule.schedule import LONGEST_STRETCH
@@ -30,8 +33,8 @@ __all__ = ["DecoderTime", "Stretches"]
 
 _FIRST, _SHORTEST = 256, 32
 """Frames in the first stretches, and in one whose times and fates are hard to reconcile."""
-_FEW_SWEEPS, _MANY_SWEEPS = 4, 8
-"""Stretches grow while they take few sweeps over the stages, and shrink once they take many."""
+_FEW_RERUNS, _MANY_RERUNS = 2, 4
+"""Stretches grow while they take few reruns for each stage, and shrink once they take many."""
 
 
 class Decider(Protocol):
@@ -42,6 +45,7 @@ class Decider(Protocol):
         syndromes: Frames,
         erased: Frames | None,
         priors: Priors | None,
+        times: Seconds | None,
         read: Seconds,
         total: int,
     ) -> None:
@@ -85,7 +89,7 @@ class Stretches:
         self._deciders, self._commits = list(deciders), commits
         stages = [(exchange.terms, exchange.bobs[-1]) for exchange in source.exchanges]
         self._ahead = Ahead(self._schedule, stages, decoder_time, randoms, commits is not None)
-        self._longest = LONGEST_STRETCH
+        self._longest, self._reruns = LONGEST_STRETCH, 0
 
     @property
     def meters(self) -> dict[str, Meter]:
@@ -97,7 +101,7 @@ class Stretches:
         while not is_complete(self._schedule.stages[-1]):
             # Stretches grow with the stream, so that a run which is stopped overshoots by little.
             before = self._progress()
-            self._stretch(min(max(self._source.frames // 8, _FIRST), self._longest))
+            self._stretch(min(max(self._schedule.stages[0].rounds_run // 8, _FIRST), self._longest))
             if is_complete(self._schedule.stages[-1]):
                 break
             if self._progress() == before:
@@ -106,12 +110,12 @@ class Stretches:
         self._source.complete = True
 
     def _progress(self) -> list[tuple[int, int]]:
-        return [(stage.emitted, stage.heard) for stage in self._schedule.stages]
+        return [(stage.rounds_run, stage.heard) for stage in self._schedule.stages]
 
     def _stretch(self, frames: int) -> None:
         nodes, last = self._nodes, len(self._deciders) - 1
         self._ahead.run(frames)
-        tries = self._reconcile(frames) if last else []
+        tries = self._reconcile(frames)
         before = tries[-1] if tries else None
         tries.append(self._try(last, nodes.stages[last], self._deciders[last], before))
         for number, tried in enumerate(tries):
@@ -123,32 +127,50 @@ class Stretches:
                 self._source.seconds = max(self._source.seconds, released)
 
     def _reconcile(self, frames: int) -> list[_Try]:
-        """Try every stage but the last, until what each keeps is what the schedule had assumed."""
+        """Run the stretch again until the schedule has assumed just what then happens.
+
+        Returns the last try of each stage but the last, whose fates change no time.
+        """
         tries: dict[int, _Try] = {}
-        sweeps, news = 0, True
-        while news:
-            sweeps, news = sweeps + 1, False
-            for number, decider in enumerate(self._deciders[:-1]):
-                before = tries.get(number - 1)
+        last, self._reruns, settled_at = len(self._deciders) - 1, 0, -1
+        while settled_at != self._reruns:
+            settled_at = self._reruns
+            for number, decider in enumerate(self._deciders):
+                before, stage = tries.get(number - 1), self._nodes.stages[number]
                 if number in tries and self._still_holds(number, tries[number], before):
                     continue
-                stage = self._nodes.stages[number]
-                tries[number] = tried = self._try(number, stage.fork(), decider.fork(), before)
-                if self._ahead.tell_kept(number, _kept(tried)):
-                    self._ahead.run_again(frames)
-                    news = True
-        if sweeps > _MANY_SWEEPS:
+                if isinstance(stage, ProgramStage) and self._source.chain[number].has_blocks:
+                    self._find_restarts(number, stage, before, frames)
+                if number < last:
+                    tries[number] = tried = self._try(number, stage.fork(), decider.fork(), before)
+                    if self._ahead.tell_kept(number, _kept(tried)):
+                        self._run_again(frames)
+        if self._reruns > _MANY_RERUNS * len(self._deciders):
             self._longest = max(frames // 2, _SHORTEST)
-        elif sweeps < _FEW_SWEEPS:
+        elif self._reruns <= _FEW_RERUNS * len(self._deciders):
             self._longest = min(2 * self._longest, LONGEST_STRETCH)
         return list(tries.values())
+
+    def _find_restarts(
+        self, number: int, stage: ProgramStage, before: _Try | None, frames: int
+    ) -> None:
+        """Until the program's rounds go the way that its checks lead."""
+        if kept := _brought(before):
+            stage = stage.fork()
+            stage.receive(kept, self._schedule.state.now)
+        while self._ahead.tell_failed(number, stage.foresee(self._ahead.rounds(number), frames)):
+            self._run_again(frames)
+
+    def _run_again(self, frames: int) -> None:
+        self._ahead.run_again(frames)
+        self._reruns += 1
 
     def _still_holds(self, number: int, tried: _Try, before: _Try | None) -> bool:
         """Whether the stage has the same pairs and the same times as it had in that try."""
         then, now = tried.ran.rounds, self._ahead.rounds(number)
         arrays = zip(
-            (then.began, then.waits, *tried.timing),
-            (now.began, now.waits, *self._ahead.timing(number)),
+            (then.numbers, then.began, then.waits, *tried.timing),
+            (now.numbers, now.began, now.waits, *self._ahead.timing(number)),
             strict=True,
         )
         same_input = tried.before is before and then.total == now.total
@@ -157,14 +179,16 @@ class Stretches:
     def _try(self, number: int, stage: Stage, decider: Decider, before: _Try | None) -> _Try:
         """Take this stretch's frames through a stage: draw, decode, release and correct them."""
         ahead, now, terms = self._ahead, self._schedule.state.now, self._source.chain[number]
-        if before and before.settled and before.settled.kept:
-            stage.receive(before.settled.kept, now)
+        if kept := _brought(before):
+            stage.receive(kept, now)
         rounds = ahead.rounds(number)
         ran = stage.run(rounds, now)
         emission = ran.measured.emission
         assert emission, "stretches are for the simulator"
-        read = rounds.began + self._schedule.stages[number].round_time
-        decider.decode_rounds(emission.syndromes, emission.erased, ran.priors, read, rounds.total)
+        read = ran.emitted + self._schedule.stages[number].round_time
+        decider.decode_rounds(
+            emission.syndromes, emission.erased, ran.priors, ran.times, read, rounds.total
+        )
         if self._commits and len(read):
             ahead.tell_commits(self._commits())
             ahead.run_again(len(read), exactly=True)
@@ -173,6 +197,10 @@ class Stretches:
             decision = read_release(decider.release_at(timing.released), terms, rounds.total)
             settled = stage.settle(decision, timing)
         return _Try(stage, decider, ran, timing, settled, before)
+
+
+def _brought(before: _Try | None) -> Kept | None:
+    return before.settled.kept if before and before.settled else None
 
 
 def _kept(tried: _Try) -> Frames:

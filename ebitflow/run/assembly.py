@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from ebitflow.storage.ledger import Ledger
 
 _WATCHABLE_RATE = 1500.0
-_FLAT_OUT_FRAMES = 10**7
+_FLAT_OUT_FRAMES, _FLAT_OUT_REPEATS = 10**7, 10**4
 _IN_FLIGHT_ON_A_DEVICE = 32
 """Flat out. Whole batches would ask a device for 100,000 qubits."""
 _SECONDS_A_KM = 1.468 / 299_792.458
@@ -126,10 +126,17 @@ def chain_of(
 def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
     code = stage.code
     scheme, link = scheme_of(code, settings.noisy_gates), link_of(settings)
+    if code.program and (hardware.erasure or hardware.bursts):
+        remedy = "Add --erased discard" if hardware.erasure else "Leave out --burst-noise"
+        raise InputError(
+            f"A program takes its pairs one at a time, and has no frames of them for heralds or "
+            f"bursts to fall on. {remedy}."
+        )
     frames, ends = settings.frames, scheme.head + scheme.tail
     if frames is None:
         period = max(code.n / (hardware.kept_rate or inf), hardware.local.round_time(scheme))
-        frames = max(round(10 / period) if period else _FLAT_OUT_FRAMES, 2 * ends, 1)
+        flat_out = _FLAT_OUT_REPEATS if code.program else _FLAT_OUT_FRAMES
+        frames = max(round(10 / period) if period else flat_out, 2 * ends, 1)
     if 0 < frames <= ends:
         raise InputError(
             f"A stream of {frames} frames would release nothing: with this code the first "
@@ -146,7 +153,8 @@ def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
     transit = ceil(round(round_trip * hardware.kept_rate / code.n, 9))
     return Terms(
         layout=Layout.of(scheme),
-        noise=hardware.prior(code.n).prepared(code.preparation),
+        # A program has its rotation among its steps, and Bob is told each pair's real wait.
+        noise=hardware.noise if code.program else hardware.prior(code.n).prepared(code.preparation),
         readout=hardware.misread,
         erasures=hardware.erasure > 0,
         frames=frames,

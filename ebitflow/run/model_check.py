@@ -22,11 +22,15 @@ def untold(run: Report) -> str:
     """Noise in the stream that Bob's model is known to leave out, or ""."""
     hardware = run.hardware
     stalled = sum(stalls.seconds for why, stalls in run.stalls.items() if why != "gates")
+    by_means = not all(terms.scheme.program for terms in run.chain)  # a program has its real waits
     for present, what in (
         (hardware.bursts, "the bursts"),
         (run.disturbed, "the noise that the presenter changed"),
         (run.first.terms.pooled, "the true errors on recycled catalysts"),
-        (hardware.decays and stalled > _SLACK * run.seconds, "decay while the source stalls"),
+        (
+            hardware.decays and by_means and stalled > _SLACK * run.seconds,
+            "decay while the source stalls",
+        ),
     ):
         if present:
             return what
@@ -66,6 +70,8 @@ def _disagreement(stage: StageReport, erasure: float) -> str:
         if _differ(tally.bad, expected, tally.burst):
             return f"the referee found {tally.bad:,} bad pairs where it expects {expected:,.3g}"
     scheme, noise = terms.scheme, terms.noise
+    if scheme.program:
+        return ""
     if terms.stage:
         noise, erasure = stage.mean_prior, 0.0
     rates, burst = _check_rates(FaultModel(scheme, noise, terms.readout, terms.local), erasure)

@@ -64,7 +64,8 @@ def take_over(source: Source, bob: Bob, network: Network) -> Stretches | None:
     """What runs the schedule ahead of roles that have just begun to stream, if that is any use."""
     hardware, pipelines = source.hardware, [stage.pipeline for stage in bob.stages]
     timed = any(hardware.local.round_time(terms.scheme) for terms in source.chain)
-    if not (hardware.rate or hardware.qubits or timed):
+    programmed = any(terms.scheme.program for terms in source.chain)
+    if not (hardware.rate or hardware.qubits or timed or programmed):
         return None  # flat out, each message has a whole batch of frames anyway
     chosen, *beside = pipelines[0].decoders
     plug_in = chosen if isinstance(chosen, Guard) else None

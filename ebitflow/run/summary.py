@@ -46,7 +46,7 @@ def summarise(run: Report, meters: Mapping[str, Meter] | None = None) -> Summary
         "version": VERSION,
         "code": named,
         "noise": str(hardware.noise),
-        "gate_noise": hardware.gate_noise if terms.scheme.circuit else None,
+        "gate_noise": hardware.gate_noise if terms.scheme.gates_first else None,
         "target": last.terms.target or None,
         "seed": hardware.seed,
         "frames": first.emitted,
@@ -106,7 +106,7 @@ def _secret_yield(tally: Tally, noisy: int, supplied: int) -> float:
 
 
 def _input_infidelity(first: StageReport) -> float | None:
-    pairs = first.emitted * first.terms.layout.n
+    pairs = first.entered
     return first.counted.flawed_pairs / pairs if first.counted and pairs else None
 
 
@@ -173,14 +173,18 @@ def _stage_books(run: Report, stage: StageReport) -> dict[str, int]:
     blocks, decided = (run.pool.blocks, run.pool.decided) if run.pool and is_first else (0, 0)
     in_no_frame = overflow + lost + stage.unused + stage.waiting
     books = {
-        "noisy": frames * code.n + blocks * REFILL_CODE.n + in_no_frame,
-        "measured": frames * (code.m - code.catalysts) + blocks * REFILL_CODE.m,
+        "noisy": stage.entered + blocks * REFILL_CODE.n + in_no_frame,
+        "measured": stage.measured - frames * code.catalysts + blocks * REFILL_CODE.m,
         **{fate.name.lower(): stage.fates[fate] for fate in Fate},
         "overflow": overflow,
         "lost": lost,
         "held": (frames - stage.settled) * code.outputs + blocks - decided + stage.waiting,
     }
     books["unprotected"] += stage.unused
+    books["discarded"] += stage.restarted
+    if code.program:  # the pairs that it holds between its rounds are lost when the stream ends
+        live = stage.entered - stage.measured - stage.restarted - frames * code.outputs
+        books["unprotected" if frames == stage.total else "held"] += live
     return books
 
 
@@ -232,7 +236,7 @@ def _models(run: Report) -> Iterator[str]:
         (terms.catalyst, f"{terms.catalyst} catalysts"),
         (hardware.gate_noise, f"gate noise {hardware.gate_noise:g}"),
         (not hardware.gate_noise, "gate noise 0" if hardware.device else "perfect local gates"),
-        (terms.scheme.circuit, "gates first, then single measurements"),
+        (terms.scheme.gates_first, "gates first, then single measurements"),
         (hardware.gate_time, f"gates of {hardware.gate_time:g} s"),
         (hardware.readout_time, f"measurements of {hardware.readout_time:g} s"),
     ):

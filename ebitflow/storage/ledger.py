@@ -101,6 +101,8 @@ class Ledger:
             rows = [row.text() for row in code.stabilizer]
             about = {"version": VERSION, "run": run, "role": self._role, "code": code.name}
             shape = {"n": code.n, "outputs": code.outputs, "stabilizer": rows}
+            if code.program:  # its generators would say nothing
+                shape |= {"stabilizer": [], "program": code.program}
             if terms.stages > 1:
                 shape |= {"stage": terms.stage + 1, "stages": terms.stages}
                 shape |= {"interleaver": asdict(terms.interleaver)}

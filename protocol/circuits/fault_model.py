@@ -35,6 +35,11 @@ class LocalHardware:
         """T1 and T2 in seconds, each infinite where there is no such decay."""
         return self.t1 or inf, self.t2 or inf
 
+    @property
+    def gate_fault(self) -> float:
+        """The chance that a gate leaves a fault on the pairs, from either party's side."""
+        return 2 * self.gate_noise - 16 / 15 * self.gate_noise**2
+
     def decay(self, seconds: float) -> Noise:
         return decay(seconds, *self.lifetimes)
 
@@ -110,8 +115,7 @@ class FaultModel:
     @cached_property
     def gates(self) -> list[Site]:
         """A site for each two-qubit gate, where the two parties' depolarizing faults combine."""
-        one = self.local.gate_noise
-        both = 2 * one - 16 / 15 * one**2
+        both = self.local.gate_fault
         return [Site((1 - both, *[both / 15] * 15), spot.effects) for spot in self.effects.gates]
 
     @cached_property

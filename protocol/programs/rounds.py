@@ -48,6 +48,13 @@ class ProgramRound(NamedTuple):
     def checks(self) -> int:
         return sum(step.name in CHECKS for step in self.steps)
 
+    @property
+    def told(self) -> slice:
+        """The checks of the frame whose outcomes the parties send after this round."""
+        if self.word is Word.CHECKS:
+            return slice(self.first_check, self.first_check + self.checks)
+        return slice(None if self.word is Word.FRAME else 0)
+
     def times(self, gate_time: float, readout_time: float) -> tuple[list[float], float]:
         """When each step begins, and when the round ends. Each runs once its qubits are ready.
 
@@ -83,6 +90,12 @@ class Rounds(NamedTuple):
     def takes(self) -> int:
         """Those of a frame, and those with which a stream begins."""
         return self.program.takes + self.program.carried
+
+    @property
+    def guards(self) -> list[list[bool]]:
+        """For each check of a frame, whether its failure discards each output. Not for a stream."""
+        checks = [i for i, step in enumerate(self.program.steps) if step.name in CHECKS]
+        return [[check in guards for guards in self.program.guards.values()] for check in checks]
 
     @property
     def restarts(self) -> bool:

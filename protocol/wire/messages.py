@@ -109,6 +109,10 @@ class Outcomes:
 
     After the first stage, Bob's batches have `priors`: for each pair, as in a release's `risks`.
     The last batch of such a stage has no frames, and gives the `total`.
+
+    A restarting program sends the checks that it waits for as `refill` blocks of one bit. Bob's
+    batches of a program have `times`, as little-endian float64: for each frame, when each round
+    began and then when each pair came.
     """
 
     batch: int
@@ -120,6 +124,7 @@ class Outcomes:
     refill: bool = False
     stage: int = 0
     priors: bytes = b""
+    times: bytes = b""
 
 
 @dataclass(slots=True)

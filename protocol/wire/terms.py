@@ -11,16 +11,23 @@ from functools import cached_property
 from ebitflow.protocol.algebra.pauli import MAX_SPAN, MAX_WIDTH, PauliSequence
 from ebitflow.protocol.circuits.decoding_circuit import DecodingCircuit
 from ebitflow.protocol.circuits.fault_model import LocalHardware
+from ebitflow.protocol.circuits.program_codes import code_of_program
 from ebitflow.protocol.circuits.rounds import Round
-from ebitflow.protocol.circuits.scheme import Scheme
+from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
 from ebitflow.protocol.codes.chain import MAX_STAGES, Interleaver
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError, ProtocolError, quoted
 from ebitflow.protocol.noise import MAX_GATE_NOISE, TWIRL, Noise
+from ebitflow.protocol.programs.text import parse_program
 
 CATALYSTS = ("recycled", "naive", "ideal")
-GATES, RISKS, STAGES = "gates", "risks", "stages"
-FEATURES = {GATES: "noisy gates", RISKS: "a target", STAGES: "a chain or a standard protocol"}
+GATES, RISKS, STAGES, PROGRAMS = "gates", "risks", "stages", "programs"
+FEATURES = {
+    GATES: "noisy gates",
+    RISKS: "a target",
+    STAGES: "a chain or a standard protocol",
+    PROGRAMS: "a program",
+}
 """What a party can say that it knows of, and the same in words."""
 MAX_BATCH = 1 << 16
 MAX_PAIRS = 1 << 18
@@ -35,6 +42,8 @@ REFILL_CODE = Code(
     "five-qubit", 5, tuple(map(PauliSequence.parse, ("XZZXI", "IXZZX", "XIXZZ", "ZXIXZ")))
 )
 """Fills the catalyst pool from noisy pairs. Only blocks with no syndrome are kept."""
+CHECK_CODE = Code("check", 2, (PauliSequence.parse("IZ"),))
+"""Stands for one check that a restarting program waits for: a block with a single outcome."""
 
 
 class Fate(IntEnum):
@@ -87,19 +96,51 @@ class Layout:
     lead: int = 0
     detecting: bool = False
     preparation: str = ""
+    program: str = ""
 
     @classmethod
     def of(cls, scheme: Scheme) -> Layout:
         code = scheme.code
+        # A program's rows would only repeat its sizes, and may be too many for a message.
         groups = (code.stabilizer, scheme.logicals, scheme.restorers)
-        stabilizer, logicals, restorers = (tuple(map(Row.of, rows)) for rows in groups)
-        numbers = (scheme.distance, scheme.head, scheme.tail, scheme.lookahead, scheme.window)
-        gates = (scheme.circuit.text() if scheme.circuit else "", scheme.lag, scheme.lead)
-        rows, rules = (stabilizer, logicals, restorers), (code.detecting, code.preparation)
-        return cls(code.name, code.n, code.width, *rows, *numbers, *gates, *rules)
+        rows = [() if code.program else tuple(map(Row.of, group)) for group in groups]
+        return cls(
+            name=code.name,
+            n=code.n,
+            width=code.width,
+            stabilizer=rows[0],
+            logicals=rows[1],
+            restorers=rows[2],
+            distance=scheme.distance,
+            head=scheme.head,
+            tail=scheme.tail,
+            lookahead=scheme.lookahead,
+            window=scheme.window,
+            circuit=scheme.circuit.text() if scheme.circuit else "",
+            lag=scheme.lag,
+            lead=scheme.lead,
+            detecting=code.detecting,
+            preparation=code.preparation,
+            program=code.program,
+        )
 
     def read(self) -> Scheme:
         """The scheme, if it is well formed and within the limits on typed codes."""
+        if len(self.name) > 200 or not self.name.isprintable():
+            raise ProtocolError("the name of its code is not a short line of text")
+        return self._read_program() if self.program else self._read_code()
+
+    def _read_program(self) -> Scheme:
+        try:
+            code = code_of_program(self.name, parse_program(self.program))
+        except InputError as error:
+            raise ProtocolError(f"its program is unusable: {error}") from None
+        rotates = not self.preparation or sorted(self.preparation) == list("XYZ")
+        if not (rotates and self.n == self.width == code.n and self.detecting == code.detecting):
+            raise ProtocolError("the sizes of its program are inconsistent")
+        return scheme_of(replace(code, preparation=self.preparation))
+
+    def _read_code(self) -> Scheme:
         m, numbers = len(self.stabilizer), (self.head, self.tail, self.lookahead, self.window)
         if not (
             0 < self.n <= self.width <= MAX_WIDTH
@@ -109,8 +150,6 @@ class Layout:
             and (self.preparation in ("", TWIRL) or sorted(self.preparation) == list("XYZ"))
         ):
             raise ProtocolError("the sizes of its code are inconsistent, or past the limits")
-        if len(self.name) > 200 or not self.name.isprintable():
-            raise ProtocolError("the name of its code is not a short line of text")
         groups = (self.stabilizer, self.logicals, self.restorers)
         stabilizer, logicals, restorers = (
             tuple(row.read(self.width) for row in rows) for rows in groups
@@ -209,6 +248,16 @@ class Terms:
         return self.catalyst in ("recycled", "naive")
 
     @cached_property
+    def has_blocks(self) -> bool:
+        """Whether some batches are `refill` blocks: for the pool, or of checks to be waited for."""
+        return self.pooled or bool(self.scheme.program and self.scheme.program.restarts)
+
+    @property
+    def block_code(self) -> Code:
+        """That of those blocks."""
+        return CHECK_CODE if self.layout.program else REFILL_CODE
+
+    @cached_property
     def two_way(self) -> bool:
         """Whether Bob must tell Alice what became of each pair."""
         return self.pooled or self.cutoff > 0 or self.target > 0 or STAGES in self.needs
@@ -225,8 +274,13 @@ class Terms:
     @property
     def needs(self) -> set[str]:
         """What a party must know of, beyond wire version 1 as first released."""
-        staged = self.stages > 1 or self.layout.detecting
-        uses = {GATES: self.layout.circuit, RISKS: self.target, STAGES: staged}
+        staged = self.stages > 1 or self.layout.detecting or self.layout.program
+        uses = {
+            GATES: self.layout.circuit,
+            RISKS: self.target,
+            STAGES: staged,
+            PROGRAMS: self.layout.program,
+        }
         return {name for name, used in uses.items() if used}
 
     @cached_property
@@ -246,7 +300,8 @@ class Terms:
 
     def fits(self, frames: int, closing: bool) -> bool:
         """Whether a batch may have that many. Only a later stage closes with an empty one."""
-        return 0 < frames <= self.batch or (not frames and closing and self.stage > 0)
+        most = max(self.batch, self.scheme.code.m) if self.layout.program else self.batch
+        return 0 < frames <= most or (not frames and closing and self.stage > 0)
 
     def decoding(self, window: int | None, step: int) -> tuple[int, int]:
         """This stage's window and step, given those that Bob has chosen for the run."""

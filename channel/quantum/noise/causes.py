@@ -46,11 +46,15 @@ class Causes(Forkable):
         if self.decay.stop:
             first = max(start - scheme.depth, 0)
             parts[:, k:] ^= self._outputs.whole(self.decay.view(first, stop))[start - first :]
-        good, gates, decayed = leaving[bad] == 0, parts[:, :k][bad] > 0, parts[:, k:][bad] > 0
-        decoding, decay_before, decay_after, by_gates = range(len(CAUSES))
-        left_bad = np.where(gates, by_gates, np.where(decayed, decay_before, decoding))
-        return np.bincount(np.where(good, decay_after, left_bad), minlength=len(CAUSES))
+        return count_causes(leaving[bad], parts[:, :k][bad], parts[:, k:][bad])
 
     def forget(self, before: int) -> None:
         self.decay.forget(before - self._scheme.depth)
         self.in_circuit.forget(before)
+
+
+def count_causes(leaving: Frames, by_gates: Frames, by_decay: Frames) -> NDArray[np.int64]:
+    """From each bad pair's error on leaving the circuit, and the parts due to gates and decay."""
+    decoding, decay_before, decay_after, gates = range(len(CAUSES))
+    left_bad = np.where(by_gates > 0, gates, np.where(by_decay > 0, decay_before, decoding))
+    return np.bincount(np.where(leaving > 0, left_bad, decay_after), minlength=len(CAUSES))

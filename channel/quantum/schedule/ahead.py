@@ -45,7 +45,7 @@ class Ahead:
     """It takes over a schedule that has just begun.
 
     `randoms` are those of the link to Bob and of the link to Alice. Until `tell_kept` says more,
-    Bob is taken to keep no pair for a later stage.
+    Bob is taken to keep no pair for a later stage; and until `tell_failed` does, checks pass.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class Ahead:
             to_bob=_carried_on(randoms[0]),
             to_alice=_carried_on(randoms[1]),
         )
-        self._log = ReleaseLog(np.zeros((4, len(stages), 0)), np.zeros((len(stages), 0), np.uint8))
+        self._log = _release_log(len(stages), 0)
         self._told = [0 for _ in stages]
         """The rows of `kept` that have been filled in."""
         self._randoms = [schedule.draws.random] if schedule.state.arrivals.poisson else []
@@ -95,6 +95,7 @@ class Ahead:
         self._make_room(frames)
         for number, rows in enumerate(self._told):
             self._log.kept[number, :rows], self._told[number] = 0, 0
+        self._log.failed[:, :frames] = 0
         self._saved = self._save()
         self._run(frames)
 
@@ -126,6 +127,17 @@ class Ahead:
         told[:rows], told[rows : self._told[number]], self._told[number] = kept, 0, rows
         return news
 
+    def tell_failed(self, number: int, failed: NDArray[np.uint8]) -> bool:
+        """Whether a check fails, in each round of this stretch that waits for a word, and beyond.
+
+        Returns whether that is news for a round that the schedule has run.
+        """
+        told = self._log.failed[number, : len(failed)]
+        asked = self._parties.stages[number].words_asked
+        news = not np.array_equal(told[:asked], failed[:asked])
+        told[:] = failed
+        return news
+
     def tell_commits(self, commits: Sequence[int]) -> None:
         """How many frames a plug-in had committed, after each of the next that it was fed."""
         p, ring = self._parties, self._queues.commits
@@ -152,8 +164,7 @@ class Ahead:
                 messages=np.tile(queues.messages, messages),
                 commits=np.tile(queues.commits, times),
             )
-            kept = np.zeros((len(stages), length), np.uint8)
-            self._log = ReleaseLog(np.empty((4, *kept.shape)), kept)
+            self._log = _release_log(len(stages), length)
 
     def _save(self) -> _Saved:
         state, arrivals = self._schedule.state, self._schedule.state.arrivals
@@ -170,6 +181,11 @@ class Ahead:
             random.bit_generator.state = its_state
 
 
+def _release_log(stages: int, rows: int) -> ReleaseLog:
+    kept, failed = np.zeros((2, stages, rows), np.uint8)
+    return ReleaseLog(np.empty((4, stages, rows)), kept, failed)
+
+
 def _decoding(terms: Terms, bob: Ready, modelled: bool) -> Decoding:
     scheme = terms.scheme
     return Decoding(
@@ -181,7 +197,7 @@ def _decoding(terms: Terms, bob: Ready, modelled: bool) -> Decoding:
         two_way=terms.two_way,
         most_released=terms.most_released,
         outcome_bits=terms.outcome_bits(scheme.code),
-        fate_bits=terms.fate_bits * scheme.code.outputs,
+        fate_bits=terms.fate_bits,
         erasures=terms.erasures,
         due=float("inf"),
         most=terms.batch if modelled else FIRST_CALL,

@@ -7,7 +7,9 @@ from ebitflow.protocol.wire.messages import Fates, Outcomes
 _OUTCOMES = len(encode(Outcomes(0, 0, 0, b""))) - 5
 _FATES = len(encode(Fates(0, 0, b""))) - 4
 """Those two leave out the numbers and the bits. A field that has its default is not sent."""
-_ERASED, _TOTAL, _STAGE = (1 + len(name) for name in ("erased", "total", "stage"))
+_ERASED, _TOTAL, _STAGE, _KEPT = (1 + len(name) for name in ("erased", "total", "stage", "kept"))
+REFILL_MARK = 1 + len("refill") + 1
+"""What marks `Outcomes` as blocks, and not frames."""
 
 
 @subroutine
@@ -22,9 +24,10 @@ def outcomes_envelope(
 
 
 @subroutine
-def fates_envelope(number: int, start: int, stage: int, pairs: int) -> int:
-    """For Bob's `Fates` of so many pairs."""
+def fates_envelope(number: int, start: int, stage: int, pairs: int, checks: int = 0) -> int:
+    """For Bob's `Fates` of so many pairs, and of so many checks that a program waits for."""
     size = _FATES + _number(number) + _number(start) + _length(pairs)
+    size += _KEPT + _length(checks) if checks else 0
     return size + (_STAGE + _number(stage) if stage else 0)
 
 

@@ -1,8 +1,9 @@
 """Alice, Bob and the link between them, as far as time goes, so that the schedule can run ahead.
 
 The loop here meets events in the order that the roles would on a virtual clock, and follows the
-same rules of the link and the decoder. It needs two answers from outside: how many pairs Bob keeps
-of each frame that goes on to another stage, and when a plug-in decoder commits each frame.
+same rules of the link and the decoder. It needs three answers from outside: how many pairs Bob
+keeps of each frame that goes on to another stage, whether each check that a program waits for has
+failed, and when a plug-in decoder commits each frame.
 """
 
 from math import inf
@@ -12,7 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.schedule import rules
-from ebitflow.channel.quantum.schedule.envelopes import fates_envelope, outcomes_envelope
+from ebitflow.channel.quantum.schedule.envelopes import (
+    REFILL_MARK,
+    fates_envelope,
+    outcomes_envelope,
+)
 from ebitflow.channel.quantum.schedule.references import by_reference
 from ebitflow.channel.quantum.schedule.state import NOT_STALLED, Draws, RoundLog, State
 from ebitflow.protocol.codes.chain import MAX_STAGES
@@ -20,6 +25,7 @@ from ebitflow.protocol.compiled import also_compiled, kernel, subroutine
 from ebitflow.protocol.frames import Seconds
 from ebitflow.protocol.link import Line, after_uptime, enqueue, next_up, transmit
 from ebitflow.protocol.occupancy import Meter, set_level
+from ebitflow.protocol.programs.rounds import Word
 from ebitflow.protocol.records import Record, record
 from ebitflow.protocol.times import later
 from ebitflow.protocol.timing import call_ends, call_has_room, frames_due, frames_out
@@ -30,10 +36,24 @@ also_compiled(call_ends, call_has_room, frames_due, frames_out)
 
 TO_BOB, TO_ALICE = cast(list[int], np.arange(2))
 """The directions. They are no literals, for each of which numba would compile a function again."""
-BATCH = np.dtype([("stop", "i8"), ("total", "i8"), ("began", "f8"), ("heard", "f8")])
-"""Frames emitted together: their end, the stream's, their start, and when Bob has Alice's bits."""
-RELEASE = np.dtype([("stop", "i8"), ("time", "f8"), ("prompted", "f8"), ("decoding", "f8")])
-"""Frames released together. The times are those of `latency.Timing`."""
+BATCH = np.dtype(
+    [
+        ("stop", "i8"),
+        ("total", "i8"),
+        ("checks", "i8"),
+        ("began", "f8"),
+        ("read", "f8"),
+        ("heard", "f8"),
+    ]
+)
+"""Frames that were emitted together, up to frame `stop` of `total`; or else `checks` that a program
+waits for. The times are when the round began, when it was read, and when Bob had Alice's bits."""
+RELEASE = np.dtype(
+    [("stop", "i8"), ("checks", "i8"), ("time", "f8"), ("prompted", "f8"), ("decoding", "f8")]
+)
+"""Frames that were released together, or else Bob's word on `checks`. See `latency.Timing`."""
+_NO_FRAMES = cast(int, np.int64(0))
+_NO_WORD, _CHECKS = int(Word.NONE), int(Word.CHECKS)
 MESSAGE = np.dtype([("stage", "i8"), ("arrival", "f8")])
 
 
@@ -51,7 +71,7 @@ class Decoding(Record):
     """Frames in one release."""
     outcome_bits: int
     fate_bits: int
-    """Those two are for a frame, on the link."""
+    """On the link: the first for a frame, and the second for a pair."""
     erasures: bool
 
     batches: int
@@ -68,6 +88,11 @@ class Decoding(Record):
     frames_answered: int
     first_row: int
     """The frame in the first row of the `ReleaseLog`."""
+    checks_sent: int
+    words_asked: int
+    """Rounds of this stretch that have waited for a word."""
+    failed: bool
+    """Whether a check failed in the latest of those."""
 
     due: float
     busy: bool
@@ -122,11 +147,13 @@ class ReleaseLog(NamedTuple):
     """The latest frames of which Alice has heard, as `(stages, frames)`.
 
     `times` has a layer for each field of `latency.Timing`. `kept` is read, and not written: it has
-    the pairs of each frame that go on to the next stage.
+    the pairs of each frame that go on to the next stage. So is `failed`, which has an entry for
+    each round that waits for a word.
     """
 
     times: Seconds
     kept: NDArray[np.uint8]
+    failed: NDArray[np.uint8]
 
 
 @kernel
@@ -166,25 +193,27 @@ def _run(
 ) -> None:
     most, last = 0, s.stage_count - 1
     for number in range(last + 1):
-        s.stages[number].logged, p.stages[number].first_row = 0, s.stages[number].heard
+        stage, bob = s.stages[number], p.stages[number]
+        stage.logged = stage.logged_pairs = bob.words_asked = 0
+        bob.first_row = stage.heard
     rules.plan(s, draws)
     while most < frames and not rules.is_complete(s.stages[last]):
-        source, bob = s.due, _next_on_the_link(p, queues, TO_ALICE)
-        alice = _next_on_the_link(p, queues, TO_BOB)
+        source, his = s.due, _next_on_the_link(p, queues, TO_ALICE)
+        hers = _next_on_the_link(p, queues, TO_BOB)
         for number in range(last + 1):
-            source = min(source, _next_read(s, p, queues, number))
-            bob = min(bob, p.stages[number].due)
+            source = min(source, _next_read(p, queues, number))
+            his = min(his, p.stages[number].due)
         # Of roles that are due at the same time, the source goes first and Alice last.
-        if later(bob if later(source, bob) else source, alice):
-            s.now = max(s.now, alice)
+        if later(his if later(source, his) else source, hers):
+            s.now = max(s.now, hers)
             _alice_s_turn(s, p, queues)
-        elif later(source, bob):
-            s.now = max(s.now, bob)
+        elif later(source, his):
+            s.now = max(s.now, his)
             while _bob_s_turn(s, p, draws, queues, releases):
                 pass
         elif source < inf:
             s.now = max(s.now, source)
-            most = max(most, _source_s_turn(s, p, draws, queues, rounds))
+            most = max(most, _source_s_turn(s, p, draws, queues, rounds, releases))
             if p.plugged_in and most and s.stall != NOT_STALLED:
                 return
         else:
@@ -192,22 +221,26 @@ def _run(
 
 
 @subroutine
-def _source_s_turn(s: State, p: Parties, draws: Draws, queues: Queues, log: RoundLog) -> int:
+def _source_s_turn(
+    s: State, p: Parties, draws: Draws, queues: Queues, log: RoundLog, answers: ReleaseLog
+) -> int:
     """Start rounds, and hand out the outcomes of any that are over. Returns the log's length."""
     rows, number = 0, rules.start_rounds(s, draws, log, s.stage_count)
     while number != rules.NO_STAGE:
         stage, bob = s.stages[number], p.stages[number]
-        batch = _slot(queues.batches, number, bob.batches)
-        batch.stop, batch.total, batch.began = stage.emitted, stage.total, s.now
-        bob.batches, rows = bob.batches + 1, max(rows, stage.logged)
+        if stage.word != _NO_WORD:
+            batch = _slot(queues.batches, number, bob.batches)
+            batch.stop, batch.total, batch.checks = stage.emitted, stage.total, 0
+            batch.began, batch.read = s.now, stage.read
+            bob.batches += 1
+            if stage.word == _CHECKS:
+                batch.checks, bob.failed = stage.spent, answers.failed[number, bob.words_asked]
+                bob.words_asked += 1
+        rows = max(rows, stage.logged)
         number = rules.start_rounds(s, draws, log, number)
-    gates_ended = False
     for number in range(s.stage_count):
-        while _next_read(s, p, queues, number) <= s.now:
+        while _next_read(p, queues, number) <= s.now:
             _send_outcomes(s, p, queues, number)
-            gates_ended |= s.stages[number].round_time > 0
-    if gates_ended:
-        rules.plan(s, draws)
     if not p.impaired:
         for number in range(s.stage_count):
             while p.stages[number].paired < p.stages[number].sent:
@@ -216,12 +249,9 @@ def _source_s_turn(s: State, p: Parties, draws: Draws, queues: Queues, log: Roun
 
 
 @subroutine
-def _next_read(s: State, p: Parties, queues: Queues, number: int) -> float:
+def _next_read(p: Parties, queues: Queues, number: int) -> float:
     bob = p.stages[number]
-    if bob.sent == bob.batches:
-        return inf
-    began: float = _slot(queues.batches, number, bob.sent).began
-    return began + s.stages[number].round_time
+    return _slot(queues.batches, number, bob.sent).read if bob.sent < bob.batches else inf
 
 
 @subroutine
@@ -230,10 +260,17 @@ def _send_outcomes(s: State, p: Parties, queues: Queues, number: int) -> None:
     batch, start = _slot(queues.batches, number, bob.sent), bob.frames_sent
     if p.impaired:
         count, envelope = batch.stop - start, 0
+        sent, bits = count * bob.outcome_bits, count * stage.checks
+        heralds = count * stage.takes if bob.erasures else 0
+        if batch.checks:
+            start, count, envelope = bob.checks_sent, batch.checks, REFILL_MARK
+            sent = bits = batch.checks
         if p.directions[TO_BOB].line.bandwidth:
-            bits, heralds = count * stage.checks, count * stage.n if bob.erasures else 0
-            envelope = outcomes_envelope(bob.sent, start, count, batch.total, number, bits, heralds)
-        _send(s, p, queues, TO_BOB, number, count * bob.outcome_bits, envelope)
+            envelope += outcomes_envelope(
+                bob.sent, start, count, batch.total, number, bits, heralds
+            )
+        _send(s, p, queues, TO_BOB, number, sent, envelope)
+    bob.checks_sent += batch.checks
     bob.sent, bob.frames_sent = bob.sent + 1, batch.stop
     _measure(s, p, number)
 
@@ -288,10 +325,10 @@ def _call_decoder(s: State, p: Parties, queues: Queues, number: int) -> None:
     bob = p.stages[number]
     bob.call, most = 0, min(bob.most, s.stages[number].batch)
     while bob.fed < bob.paired and call_has_room(bob.call, most, p.fixed_seconds):
-        stop = _slot(queues.batches, number, bob.fed).stop
-        frames = min(stop - bob.frames_fed, most - bob.call)
-        bob.frames_fed, bob.call = bob.frames_fed + frames, bob.call + frames
-        bob.fed += bob.frames_fed == stop
+        batch = _slot(queues.batches, number, bob.fed)
+        frames = min(batch.stop - bob.frames_fed, most - bob.call)
+        bob.frames_fed, bob.call = bob.frames_fed + frames, bob.call + frames + batch.checks
+        bob.fed += bob.frames_fed == batch.stop
     bob.busy, bob.due = True, call_ends(s.now, bob.call, p.fixed_seconds, p.frame_seconds)
 
 
@@ -306,6 +343,9 @@ def _act_on_answer(s: State, p: Parties, queues: Queues, log: ReleaseLog, number
         batch = _slot(queues.batches, number, bob.answered)
         bob.frames_answered = seen = min(batch.stop, bob.frames_fed)
         bob.answered += seen == batch.stop
+        if batch.checks:
+            _release(s, p, queues, number, _NO_FRAMES, batch)
+            continue
         committed = seen if seen == batch.total else _committed(p, queues, bob, seen)
         ready = min(committed, frames_out(seen, batch.total, bob.held_back))
         while stage.released < ready:
@@ -330,13 +370,13 @@ def _committed(p: Parties, queues: Queues, bob: Decoding, seen: int) -> int:
 def _release(s: State, p: Parties, queues: Queues, number: int, frames: int, batch: Any) -> None:
     stage, bob = s.stages[number], p.stages[number]
     if p.impaired and bob.two_way:
-        envelope = 0
+        pairs, envelope = frames * stage.outputs, 0
         if p.directions[TO_ALICE].line.bandwidth:
-            envelope = fates_envelope(bob.releases, stage.released, number, frames * stage.outputs)
-        _send(s, p, queues, TO_ALICE, number, frames * bob.fate_bits, envelope)
+            envelope = fates_envelope(bob.releases, stage.released, number, pairs, batch.checks)
+        _send(s, p, queues, TO_ALICE, number, (pairs + batch.checks) * bob.fate_bits, envelope)
     rules.release(s, number, frames, 0, 0)
     release = _slot(queues.releases, number, bob.releases)
-    release.stop, release.time = stage.released, s.now
+    release.stop, release.checks, release.time = stage.released, batch.checks, s.now
     # An empty batch that closes the stream has no frame, so the last one stands for it.
     release.prompted = min(batch.began, stage.latest_round)
     release.decoding = s.now - batch.heard
@@ -353,6 +393,8 @@ def _hear(s: State, p: Parties, queues: Queues, log: ReleaseLog, number: int) ->
         log.times[2, number, row], log.times[3, number, row] = release.decoding, s.now
         kept += int(log.kept[number, row])
     rules.hear(s, number, release.stop - stage.heard, 0, 0, kept)
+    if release.checks:
+        rules.answer(s, number, bob.failed, s.now)
     bob.releases_heard += 1
 
 

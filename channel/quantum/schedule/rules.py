@@ -1,14 +1,18 @@
 """Every rule of time and room at the two nodes.
 
-The first stage runs a round when a frame of noisy pairs has come, and a later stage when the one
-before has kept enough. Either waits for its own gates to be free. Only the first stage brings new
-pairs into memory, so only it is ever held back for want of room.
+A stage repeats a list of rounds, and each repeat is a frame. The first stage runs a round when its
+noisy pairs have come, and a later stage when the one before has kept enough. Either waits for its
+own gates to be free, and for Bob's word if the round before asked for one. Only the first stage
+brings new pairs into memory, so only it is ever held back for want of room.
 
-Tell the schedule what happens with `release` and `hear`, and then call `plan`. At time `s.due`,
-call `start_rounds`.
+Tell the schedule what happens with `release`, `hear` and `answer`, and then call `plan`. At time
+`s.due`, call `start_rounds`.
 """
 
 from math import inf
+from typing import cast
+
+import numpy as np
 
 from ebitflow.channel.quantum.schedule import arrivals
 from ebitflow.channel.quantum.schedule.state import (
@@ -27,9 +31,13 @@ from ebitflow.channel.quantum.schedule.state import (
 from ebitflow.protocol.codes.chain import inputs_ready, is_taken
 from ebitflow.protocol.compiled import also_compiled, subroutine
 from ebitflow.protocol.occupancy import add_area, set_level
+from ebitflow.protocol.programs.rounds import Word
 from ebitflow.protocol.times import later
 
 NO_STAGE = -1
+_FIRST = cast(int, np.int64(0))
+"""That stage's number. For a literal, numba would compile a function again."""
+_CHECKS, _FRAME = int(Word.CHECKS), int(Word.FRAME)
 _UNHEARD_FRAMES = 1 << 17
 """Frames of which Alice has yet to hear, past which a slow link holds the source back."""
 
@@ -45,26 +53,41 @@ def qubits_held(stage: StageState, frames: int) -> int:
     out = max(frames - stage.lookahead, 0)
     if stage.in_circuit >= 0:
         return stage.in_circuit + out * stage.outputs
-    return frames * stage.width - out * stage.checks
+    return frames * (stage.takes + stage.catalysts) - out * stage.checks
 
 
 def qubits_needed(s: State, frames: int) -> int:
-    """The room for so many frames of the first stage, the last of them whole, and for its pool."""
+    """The room for so many frames of the first stage, the last as it fills, and for its pool."""
     first, pool = s.stages[0], s.pool
-    qubits = qubits_held(first, frames - 1) + first.width
+    qubits = qubits_held(first, frames - 1) + first.takes + first.catalysts
     if pool.each:  # its size counts the catalysts that those frames have taken from it
-        qubits += max(pool.size - frames * pool.each, 0) + max(pool.block_pairs - first.n, 0)
+        qubits += max(pool.size - frames * pool.each, 0) + max(pool.block_spent - first.checks, 0)
     return qubits
 
 
 def least_qubits(s: State) -> int:
     """With fewer, the first stage could be left waiting for room that is never made."""
     qubits = qubits_needed(s, s.stages[0].needs)
-    for number in range(1, s.stage_count):
-        stage = s.stages[number]
-        interleaved = (stage.branches - 1) * stage.stride // 2
-        qubits += interleaved + stage.n - 1 + qubits_held(stage, stage.needs - 1)
+    for number, stage in enumerate(s.stages[: s.stage_count]):
+        shapes = s.shapes[stage.first_shape : stage.first_shape + stage.shapes]
+        widest = max(shape.in_circuit + shape.takes for shape in shapes)
+        qubits += widest - stage.in_circuit - stage.takes
+        if number:  # all that it can hold while it is one pair short of a round
+            interleaved = (stage.branches - 1) * stage.stride // 2
+            qubits += interleaved + stage.takes - 1 + qubits_held(stage, stage.needs - 1)
     return qubits
+
+
+def go_to(s: State, stage: StageState, number: int) -> None:
+    """Make that round the stage's next."""
+    shape = s.shapes[stage.first_shape + number]
+    stage.round, stage.takes, stage.in_circuit = number, shape.takes, shape.in_circuit
+
+
+def count_fillable(stage: StageState) -> None:
+    """For a later stage, whenever its pairs or its next round have changed."""
+    inputs = inputs_ready(stage.survivors, stage.branches, stage.stride) - stage.entered
+    stage.fillable = inputs // stage.takes if stage.takes else 1
 
 
 # What the parties say.
@@ -94,8 +117,19 @@ def hear(s: State, number: int, frames: int, blocks: int, pooled: int, kept: int
         following.waiting += kept
         for survivor in range(first, min(first + kept, (branches - 1) * stride)):
             following.waiting -= not is_taken(survivor, branches, stride)
-        inputs = inputs_ready(following.survivors, branches, stride)
-        following.fillable = inputs // following.n - following.emitted
+        count_fillable(following)
+
+
+def answer(s: State, number: int, failed: bool, now: float) -> None:
+    """Both parties know whether a check failed in the round that the stage's next one waits for."""
+    stage = s.stages[number]
+    stage.answered = now
+    if failed:
+        held = stage.in_circuit
+        go_to(s, stage, stage.restart)
+        stage.restarted += held - stage.in_circuit
+        if number:
+            count_fillable(stage)
 
 
 def is_complete(stage: StageState) -> bool:
@@ -104,7 +138,8 @@ def is_complete(stage: StageState) -> bool:
 
 
 also_compiled(later, inputs_ready, is_taken, set_level, add_area)
-also_compiled(qubits_held, qubits_needed, release, hear, is_complete)
+also_compiled(qubits_held, qubits_needed, go_to, count_fillable)
+also_compiled(release, hear, answer, is_complete)
 
 # When the next rounds are due.
 
@@ -124,15 +159,20 @@ def plan(s: State, draws: Draws) -> None:
     for number in range(1, last + 1):
         _plan_later_stage(s, s.stages[number], is_complete(s.stages[number - 1]))
         s.due = min(s.due, s.stages[number].due)
+    s.gates_free = inf
+    for number in range(last + 1):
+        if later(s.stages[number].gates_free, s.now):
+            s.gates_free = min(s.gates_free, s.stages[number].gates_free)
+    s.due = min(s.due, s.gates_free)
 
 
 @subroutine
 def _plan_later_stage(s: State, stage: StageState, inputs_ended: bool) -> None:
     """Its pairs are in memory already. Once no more will come, it closes with an empty batch."""
-    stage.room = min(stage.fillable, _may_be_under_way(stage), stage.batch)
+    stage.room = min(stage.fillable, _may_be_under_way(stage), stage.at_once)
     closing = inputs_ended and not stage.fillable
     if stage.total == ENDLESS and (stage.room > 0 or closing):
-        stage.due = max(min(stage.due, s.now), stage.gates_free)
+        stage.due = max(min(stage.due, s.now), stage.gates_free, stage.answered)
     else:
         stage.due = inf
 
@@ -153,7 +193,7 @@ def _plan_first_stage(s: State, draws: Draws) -> None:
     left = (NO_LIMIT if first.total == ENDLESS else first.total) - first.emitted
     left = min(left, s.allowed - first.emitted)
     blocks = pool.wanted - pool.refilled
-    first.room = min(blocks if blocks else min(room, left), first.batch)
+    first.room = min(blocks if blocks else min(room, left), first.at_once)
     if first.room <= 0:
         first.due = inf
         if s.stall == NOT_STALLED and left > 0:
@@ -164,15 +204,16 @@ def _plan_first_stage(s: State, draws: Draws) -> None:
         since = s.stalled_since if paced else max(s.stalled_since, first.gates_free)
         _end_stall(s, draws, s.stall, since, s.now)
         s.stall = NOT_STALLED
-    pairs = pool.block_pairs if blocks else first.n
-    complete = arrivals.when(s.arrivals, draws, pairs) if paced else s.now
-    first.due = max(complete, first.gates_free)
+    pairs = pool.block_pairs if blocks else first.takes
+    complete = arrivals.when(s.arrivals, draws, pairs) if paced and pairs else s.now
+    first.due = max(complete, first.gates_free, first.answered)
 
 
 @subroutine
 def _note_filling(s: State, draws: Draws) -> None:
     """If the next frame's first pair has come since the last plan, it needed that plan's room."""
-    if s.arrivals.rate > 0 and s.stages[0].room > 0 and not s.filling:
+    first = s.stages[0]
+    if s.arrivals.rate > 0 and first.room > 0 and first.takes and not s.filling:
         s.filling = later(s.now, arrivals.first_arrival(s.arrivals, draws))
         if s.filling:
             s.qubits_meter.peak = max(s.qubits_meter.peak, s.room_needed)
@@ -196,8 +237,8 @@ def _room(s: State, others: int) -> tuple[int, int]:
     first, pool = s.stages[0], s.pool
     unreleased = first.emitted - first.released
     room, reason = _may_be_under_way(first), BACKPRESSURE
-    if not s.arrivals.rate and first.batch <= first.slack:
-        room -= room % first.batch  # flat out, a small batch would come round again for ever
+    if not s.arrivals.rate and first.at_once <= first.slack:
+        room -= room % first.at_once  # flat out, a small batch would come round again for ever
     if first.released - first.heard > max(_UNHEARD_FRAMES, 2 * (first.needs + first.slack)):
         room = 0
     if s.qubits:
@@ -260,6 +301,8 @@ def start_rounds(s: State, draws: Draws, log: RoundLog, before: int) -> int:
         _start_later_stage(s, number, log)
     elif number == 0 and s.now >= max(s.stages[0].due, s.rested):
         _start_first_stage(s, draws, log)
+    elif s.now >= s.gates_free:
+        number = NO_STAGE
     else:
         return NO_STAGE
     plan(s, draws)
@@ -272,19 +315,21 @@ def _start_first_stage(s: State, draws: Draws, log: RoundLog) -> None:
     first, pool, paced = s.stages[0], s.pool, s.arrivals.rate > 0
     _note_filling(s, draws)
     first.refilling = pool.wanted > pool.refilled
-    pairs, spent, seconds = first.n, first.checks, first.round_time
+    shape = s.shapes[first.first_shape + first.round]
+    pairs, spent, seconds = shape.takes, shape.spent, shape.seconds
     if first.refilling:
         pairs, spent, seconds = pool.block_pairs, pool.block_spent, pool.block_time
-    rounds, complete = _rounds_due(s, first, seconds), s.now
-    if paced:
+    rounds, complete = _rounds_due(s, first, seconds), -inf
+    if paced and pairs:
         rounds = max(arrivals.arrived(s.arrivals, draws, s.now, rounds * pairs) // pairs, 1)
         complete = arrivals.when(s.arrivals, draws, rounds * pairs)
-    waits = log.waits[first.logged * pairs :]
+    waits = log.waits[first.logged_pairs :]
     set_level(s.qubits_meter, s.qubits_meter.level, s.now)
     add_area(s.qubits_meter, arrivals.take(s.arrivals, draws, rounds * pairs, s.now, waits))
-    if paced and seconds:  # a complete frame that waits for the gates holds the next pairs back
+    first.logged_pairs += rounds * pairs
+    if paced:  # a round that has its pairs, but waits for the gates or a word, holds back the next
         _end_stall(s, draws, GATES, complete, first.due + (rounds - 1) * seconds)
-    if paced and rounds < first.batch:
+    if paced and rounds < first.at_once:
         s.rested = s.now + s.rest
 
     if first.refilling:
@@ -295,21 +340,23 @@ def _start_first_stage(s: State, draws: Draws, log: RoundLog) -> None:
             s.qubits_meter.peak = max(s.qubits_meter.peak, needed)
         pool.level -= rounds * pool.each
         pool.usable -= rounds * pool.each
-    _run_gates(s, 0, rounds, spent, seconds, log)
+    _run_gates(s, _FIRST, rounds, spent, seconds, log)
     s.filling, first.room = False, 0
 
 
 @subroutine
 def _start_later_stage(s: State, number: int, log: RoundLog) -> None:
     stage = s.stages[number]
-    rounds = _rounds_due(s, stage, stage.round_time)
+    shape = s.shapes[stage.first_shape + stage.round]
+    rounds = _rounds_due(s, stage, shape.seconds)
     if rounds > 0:
-        stage.fillable -= rounds
-        stage.waiting -= rounds * stage.n
-        _run_gates(s, number, rounds, stage.checks, stage.round_time, log)
+        stage.waiting -= rounds * shape.takes
+        _run_gates(s, number, rounds, shape.spent, shape.seconds, log)
+        count_fillable(stage)
     else:  # it closes, and the pairs that are left over are thrown away
         stage.total, stage.waiting = stage.emitted, 0
-    stage.due = stage.gates_free if stage.round_time and rounds < stage.room else inf
+        stage.word, stage.read = _FRAME, s.now + stage.round_time
+    stage.due = stage.gates_free if shape.seconds and rounds < stage.room else inf
 
 
 @subroutine
@@ -323,11 +370,22 @@ def _run_gates(
     s: State, number: int, rounds: int, spent: int, seconds: float, log: RoundLog
 ) -> None:
     stage = s.stages[number]
-    for row in range(stage.logged, stage.logged + rounds):
-        log.began[number, row], log.idle[number, row] = s.now, 0.0
-    if not stage.refilling:
-        if s.now > stage.latest_round:
-            log.idle[number, stage.logged] = s.now - stage.latest_round - rounds * seconds
-        stage.emitted, stage.latest_round = stage.emitted + rounds, s.now
-    stage.logged += rounds
+    shape, row = s.shapes[stage.first_shape + stage.round], stage.logged
+    for each in range(row, row + rounds):
+        log.numbers[number, each] = stage.round
+        log.began[number, each], log.idle[number, each] = s.now, 0.0
+    stage.logged, stage.rounds_run = row + rounds, stage.rounds_run + rounds
     stage.spent, stage.gates_free = spent, stage.due + rounds * seconds
+    stage.word, stage.read = shape.word, s.now + seconds
+    if stage.refilling:
+        return
+    if s.now > stage.latest_round:
+        log.idle[number, row] = s.now - stage.latest_round - rounds * seconds
+    stage.latest_round = s.now
+    stage.entered += rounds * shape.takes
+    stage.measured += rounds * spent
+    if shape.word == _FRAME:
+        stage.emitted += rounds
+    elif shape.word == _CHECKS:
+        stage.restart, stage.answered = shape.restart, inf
+    go_to(s, stage, shape.next)

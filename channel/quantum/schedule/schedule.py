@@ -6,6 +6,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.draws import key
@@ -20,15 +21,19 @@ from ebitflow.channel.quantum.schedule.state import (
     Draws,
     Pool,
     RoundLog,
+    RoundShape,
     StageState,
     State,
 )
+from ebitflow.protocol.circuits.fault_model import LocalHardware
+from ebitflow.protocol.circuits.program_codes import MAX_ROUNDS
 from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
 from ebitflow.protocol.codes.chain import Interleaver
 from ebitflow.protocol.compiled import kernel
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import Seconds
 from ebitflow.protocol.occupancy import Meter
+from ebitflow.protocol.programs.rounds import Word
 from ebitflow.protocol.records import Record
 from ebitflow.protocol.times import ROUNDING
 from ebitflow.protocol.wire.messages import Ready
@@ -42,17 +47,24 @@ class Rounds(NamedTuple):
     """The next rounds of one stage: frames, or else blocks that `refill` the pool.
 
     Attributes:
+        numbers: Which of the stage's rounds each is. A code has just one.
         began: When each began.
         idle: How long the pairs in the circuit had waited for each.
         waits: How long each noisy pair of a paced first stage had waited; otherwise empty.
         total: The length of the stage's stream, or `ENDLESS` while that is unknown.
     """
 
+    numbers: NDArray[np.int64]
     began: Seconds
     idle: Seconds
     waits: Seconds
     total: int
     refill: bool = False
+
+    def arrivals(self, takes: NDArray[np.int64], waits: Seconds) -> Seconds:
+        """When each pair came, given how many each kind of round `takes`, and any `waits`."""
+        began = self.began.repeat(takes[self.numbers])
+        return began - waits if len(waits) else began
 
 
 class Stalls(NamedTuple):
@@ -67,19 +79,18 @@ class Schedule:
 
     def __init__(self, chain: Sequence[Terms], hardware: Hardware) -> None:
         first = chain[0]
-        self.state = s = State(qubits=hardware.qubits, stage_count=len(chain), allowed=NO_LIMIT)
-        s.due, s.rested, s.stall = inf, -inf, NOT_STALLED
+        self.state = s = State(qubits=hardware.qubits, allowed=NO_LIMIT)
+        s.due, s.gates_free, s.rested, s.stall = inf, inf, -inf, NOT_STALLED
         s.arrivals = Arrivals(
             poisson=hardware.poisson,
             drop=hardware.drop,
             loss=hardware.loss,
             loss_key=key(hardware.seed, "losses"),
         )
-        for number, terms in enumerate(chain):
-            s.stages[number] = _stage_state(terms.scheme, terms.interleaver)
-            stage = s.stages[number]
-            stage.round_time = hardware.local.round_time(terms.scheme)
+        for terms in chain:
+            stage = _add_stage(s, terms.scheme, terms.interleaver, hardware.local)
             stage.batch, stage.slack = terms.batch, hardware.in_flight
+            stage.at_once = 1 if terms.scheme.program else terms.batch
             stage.total = terms.frames or ENDLESS
         if first.pooled:
             refill = scheme_of(REFILL_CODE, bool(first.scheme.round))
@@ -93,11 +104,17 @@ class Schedule:
         self._rate = hardware.rate
         self._instant = not (hardware.rate or s.stages[0].round_time) and first.link == Link()
 
-        pairs, rows = max(first.layout.n, REFILL_CODE.n), LONGEST_STRETCH + first.batch
+        first_stage = s.stages[0]
+        pairs = max(REFILL_CODE.n, *(shape.takes for shape in s.shapes[: first_stage.shapes]))
         random = np.random.default_rng(key(hardware.seed, "arrivals"))
-        self.draws = Draws(np.empty(2 * max(first.batch * pairs, arrivals.CHUNK)), random)
-        began, idle = np.empty((2, len(chain), rows))
-        self.log = RoundLog(began, idle, waits=np.empty(rows * pairs))
+        self.draws = Draws(np.empty(2 * max(first_stage.at_once * pairs, arrivals.CHUNK)), random)
+        shape = len(chain), LONGEST_STRETCH + first.batch
+        self.log = RoundLog(
+            numbers=np.empty(shape, np.int64),
+            began=np.empty(shape),
+            idle=np.empty(shape),
+            waits=np.empty(shape[1] * pairs),
+        )
         self.compiled = compiled_view(s)
 
     def fit(self, terms: Terms, bob: Ready) -> None:
@@ -113,6 +130,11 @@ class Schedule:
         s, least = self.state, rules.least_qubits(self.state)
         s.qubits_meter.peak = max(s.qubits_meter.peak, least)
         if 0 < s.qubits < least:
+            if s.stage_count == 1 and s.stages[0].shapes > 1:
+                raise InputError(
+                    f"With --qubits {s.qubits} this program cannot run: it holds {least} pairs at "
+                    f"once. Use --qubits {least} or more, or let `ebitflow plan` choose one."
+                )
             what = "chain" if s.stage_count > 1 else "code"
             raise InputError(
                 f"With --qubits {s.qubits} no pair can be released: this {what} and window "
@@ -165,17 +187,17 @@ class Schedule:
             number = _start_or_plan(self.compiled, self.draws, self.log, now, number)
             if number != rules.NO_STAGE:
                 rounds = self.logged(number, paced)
-                self.stages[number].logged = 0
+                self.stages[number].logged = self.stages[number].logged_pairs = 0
                 yield number, rounds
 
     def logged(self, number: int, paced: bool) -> Rounds:
         """The rounds of that stage that are in the log."""
-        stage, (began, idle, waits) = self.stages[number], self.log
-        rows, pairs = stage.logged, self.state.pool.block_pairs if stage.refilling else stage.n
+        stage, log = self.stages[number], self.log
         return Rounds(
-            began=began[number, :rows].copy(),
-            idle=idle[number, :rows].copy(),
-            waits=waits[: rows * pairs if paced and number == 0 else 0].copy(),
+            numbers=log.numbers[number, : stage.logged].copy(),
+            began=log.began[number, : stage.logged].copy(),
+            idle=log.idle[number, : stage.logged].copy(),
+            waits=log.waits[: stage.logged_pairs if paced else 0].copy(),
             total=stage.total,
             refill=stage.refilling,
         )
@@ -185,7 +207,7 @@ class Schedule:
         s, a, first = self.state, self.state.arrivals, self.stages[0]
         if not a.rate or first.room <= 0:
             return np.zeros(0)
-        pairs = s.pool.block_pairs if s.pool.wanted > s.pool.refilled else first.n
+        pairs = s.pool.block_pairs if s.pool.wanted > s.pool.refilled else first.takes
         times = a.origin + self.draws.ahead[a.first : a.first + pairs] / a.rate
         return times[times * (1 + ROUNDING) < now]
 
@@ -217,10 +239,9 @@ def check_room(chain: Sequence[Terms], hardware: Hardware, window: int | None, s
 
 def least_qubits(stages: Sequence[tuple[Scheme, Interleaver, int]]) -> int:
     """The least memory for a chain with no pool, from each stage and the frames that Bob needs."""
-    s = State(stage_count=len(stages))
-    for number, (scheme, interleaver, needs) in enumerate(stages):
-        s.stages[number] = _stage_state(scheme, interleaver)
-        s.stages[number].needs = needs
+    s = State()
+    for scheme, interleaver, needs in stages:
+        _add_stage(s, scheme, interleaver, LocalHardware()).needs = needs
     return rules.least_qubits(s)
 
 
@@ -233,21 +254,58 @@ _dtype = cache(np.dtype)
 """numba knows a record's type at once only by the very same object."""
 
 
-def _stage_state(scheme: Scheme, interleaver: Interleaver) -> StageState:
-    code = scheme.code
-    return StageState(
-        n=code.n,
-        width=code.width,
+def _add_stage(
+    s: State, scheme: Scheme, interleaver: Interleaver, local: LocalHardware
+) -> StageState:
+    code, shapes = scheme.code, _shapes(scheme, local)
+    first = sum(stage.shapes for stage in s.stages[: s.stage_count])
+    if first + len(shapes) > len(s.shapes):
+        raise InputError(
+            f"The programs of this chain have more than {MAX_ROUNDS} rounds in all. Use fewer or "
+            "shorter ones."
+        )
+    s.shapes[first : first + len(shapes)] = shapes
+    s.stages[s.stage_count] = StageState(
+        first_shape=first,
+        shapes=len(shapes),
+        catalysts=code.catalysts,
         outputs=code.outputs,
         checks=code.m,
         lookahead=scheme.lookahead,
-        in_circuit=len(scheme.round.held) if scheme.round else -1,
+        round_time=local.round_time(scheme),
         branches=interleaver.branches,
         stride=interleaver.stride,
         due=inf,
         gates_free=-inf,
+        answered=-inf,
         latest_round=inf,
     )
+    stage, s.stage_count = s.stages[s.stage_count], s.stage_count + 1
+    rules.go_to(s, stage, scheme.program.first if scheme.program else 0)
+    return stage
+
+
+def _shapes(scheme: Scheme, local: LocalHardware) -> list[RoundShape]:
+    if not scheme.program:
+        code, held = scheme.code, len(scheme.round.held) if scheme.round else -1
+        seconds = local.round_time(scheme)
+        return [
+            RoundShape(
+                takes=code.n, spent=code.m, seconds=seconds, in_circuit=held, word=Word.FRAME
+            )
+        ]
+    return [
+        RoundShape(
+            takes=round_.takes,
+            spent=round_.checks,
+            seconds=round_.times(local.gate_time, local.readout_time)[1],
+            in_circuit=round_.live,
+            word=round_.word,
+            next=round_.next,
+            restart=round_.restart,
+        )
+        for round_ in scheme.program.rounds
+    ]
 
 
 @kernel

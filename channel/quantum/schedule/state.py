@@ -3,7 +3,9 @@
 from typing import Annotated, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ebitflow.protocol.circuits.program_codes import MAX_ROUNDS
 from ebitflow.protocol.codes.chain import MAX_STAGES
 from ebitflow.protocol.frames import Seconds
 from ebitflow.protocol.occupancy import Meter
@@ -63,17 +65,36 @@ class Pool(Record):
 
 
 @record
+class RoundShape(Record):
+    """One of the rounds that make up a stage's frame. A code's frame is a single round."""
+
+    takes: int
+    spent: int
+    """The noisy pairs that it waits for, and the qubits that it measures."""
+    seconds: float
+    in_circuit: int
+    """With gates first, the qubits that the stage's circuit holds before it; or else -1."""
+    word: int
+    next: int
+    restart: int
+    """Those three are as in `ProgramRound`. Rounds are numbered within their stage."""
+
+
+@record
 class StageState(Record):
     """One stage. A frame is emitted, then released by Bob, and then Alice has heard of that."""
 
-    n: int
-    width: int
+    first_shape: int
+    shapes: int
+    """Its rounds, among the `shapes` of the state."""
+    catalysts: int
     outputs: int
     checks: int
     lookahead: int
-    in_circuit: int
-    """With noisy gates, the qubits that stay from one round to the next; or else -1."""
     round_time: float
+    """Of the round that ends a frame."""
+    at_once: int
+    """The most rounds that start together."""
     branches: int
     stride: int
     """Those two are of its interleaver."""
@@ -83,6 +104,19 @@ class StageState(Record):
     needs: int
     """Frames that Bob must have before he can release the first of them."""
     consumer: bool
+
+    round: int
+    takes: int
+    in_circuit: int
+    """Its next round, and two of that round's figures."""
+    restart: int
+    answered: float
+    """While that round waits for a word, the one that follows a failure; and when the word came."""
+    rounds_run: int
+    entered: int
+    measured: int
+    restarted: int
+    """Pairs that went into its rounds, were spent on checks, and were lost to failed checks."""
 
     total: int
     emitted: int
@@ -101,17 +135,21 @@ class StageState(Record):
     waiting: int
     """Those of them that are in memory, and not yet in a frame."""
     fillable: int
-    """Frames that can be made of them now."""
+    """Rounds like the next that can be run with them now."""
 
     room: int
-    """Frames that it may emit at once, at time `due`."""
+    """Rounds that it may start at once, at time `due`."""
     due: float
     gates_free: float
     spent: int
     """Qubits that its latest round measures. They are taken until the gates are free."""
     latest_round: float
+    read: float
+    word: int
+    """When the outcomes of its latest round will have been read, and what is told of them."""
     logged: int
-    """Its rows in the `RoundLog`."""
+    logged_pairs: int
+    """Its rows in the `RoundLog`, and their pairs."""
     refilling: bool
     """Whether its latest rounds were blocks for the pool."""
 
@@ -126,12 +164,14 @@ class State(Record):
     """In real time, the least seconds between two small batches."""
     stage_count: int
     stages: Annotated[list[StageState], MAX_STAGES]
+    shapes: Annotated[list[RoundShape], MAX_ROUNDS + MAX_STAGES]
     arrivals: Arrivals
     pool: Pool
 
     now: float
     due: float
-    """When some stage next has a round to start."""
+    """When some stage next has a round to start, or a round's spent qubits are free."""
+    gates_free: float
     rested: float
     allowed: int
     """The first stage is held once it has emitted this many frames."""
@@ -162,11 +202,13 @@ class RoundLog(NamedTuple):
     """The latest rounds, as `(stages, rounds)`.
 
     Attributes:
+        numbers: Which of its stage's rounds each is.
         began: When each began.
         idle: How long the pairs in its stage's circuit had waited for it.
         waits: For the first stage, how long each noisy pair had waited. It is flat.
     """
 
+    numbers: NDArray[np.int64]
     began: Seconds
     idle: Seconds
     waits: Seconds
