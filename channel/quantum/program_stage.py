@@ -53,9 +53,7 @@ class ProgramStage(Stage):
         pairs, brought = self._take(rounds)
         count = int(np.count_nonzero(shapes["word"][rounds.numbers] == _FRAME))
         ended = _Record(*(np.empty((count, *part.shape)) for part in self._record))
-        _keep_record(
-            self._table, self._record, rounds.numbers, rounds.began, pairs, ended
-        )
+        _keep_record(self._table, self._record, rounds.numbers, rounds.began, pairs, ended)
         emitted = ended.began[:, self._program.rounds.index(self._program.last)].copy()
         self._emitted.append(emitted[:, None])
         origins = self._origins.grow(count)

@@ -104,7 +104,6 @@ def test_the_stim_device_agrees_with_the_simulator(flags):
     assert theirs["yield"] == pytest.approx(ours["yield"], rel=spread)
 
 
-@pytest.mark.xfail(strict=True, reason="the schedule keeps one qubit too few for a refill block")
 def test_a_pool_is_rebuilt_within_the_memory():
     flags = {"code": "half-d5-assisted", "noise": "1%", "window": 6, "frames": 500, **GATES}
     summary, device = on_stim(qubits=270, **flags)

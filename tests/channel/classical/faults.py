@@ -168,7 +168,9 @@ class Run(Network):
             return
         settings = self.settings
         decoder = (
-            (None, "") if settings.target or self.source.chain[1:] else (ViterbiDecoder, "viterbi")
+            (None, "")
+            if settings.target or "stages" in self.source.terms.needs
+            else (ViterbiDecoder, "viterbi")
         )
         decoding = Decoding(*decoder, settings.window, settings.step, target=self.his_target)
         resume = None if self.ledger is None else lambda run, terms: self.taken or None

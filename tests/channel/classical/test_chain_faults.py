@@ -28,13 +28,21 @@ class ChainRun(Run):
         known[at : at + len(fates)] = fates
 
 
-@pytest.mark.parametrize("code", ["dejmps+dejmps+double-selection", "forney@0.05+forney@1e-3"])
+@pytest.mark.parametrize(
+    ("code", "schedules"),
+    [
+        ("dejmps+dejmps+double-selection", 60),
+        ("forney@0.05+forney@1e-3", 60),
+        ("pumping frames=1100 in_flight=20", 30),
+        ("program:stream,OUT1,Y1Y2,Y1Z0,MX1,X0X1,MY1,NEXT,1,2,0@0.05 frames=1100 in_flight=20", 30),
+    ],
+)
 @pytest.mark.slow
-def test_a_chain_loses_and_doubles_nothing_whatever_fails(code):
+def test_a_chain_loses_and_doubles_nothing_whatever_fails(code, schedules):
     calm, struck = ChainRun(code).play(), Counter()
     usual = summarise(calm.source.report())
     assert usual["released_pairs"] > 500
-    for seed in range(60):
+    for seed in range(schedules):
         random = Random(seed)
         names = ["cut", "stall", "silence", *["alice", "bob"] * (seed % 2)]
         faults = {name: random.choice([0, 1, 1, 2, 4]) for name in names}
@@ -50,4 +58,4 @@ def test_a_chain_loses_and_doubles_nothing_whatever_fails(code):
             run.drain(run.connections["alice"].role)
             assert b"".join(part.fates for part in run.handed) == run.ledger["fates"], seed
     assert len(struck) == 5
-    assert min(struck.values()) > 20
+    assert min(struck.values()) > schedules / 3
