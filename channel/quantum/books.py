@@ -53,9 +53,10 @@ class Books:
         if ran.priors is not None:
             self._priors += np.einsum("ijk->k", ran.priors[:, : self._n], dtype=np.float64)
             self._entered += len(ran.priors) * self._n
+        elif ran.times is None:
+            self.latency.add_filling(ran.rounds.waits, len(ran.emitted), self._n)
         else:  # a program's pairs wait each for its own round
-            together = self._n if ran.times is None else 1
-            self.latency.add_filling(ran.rounds.waits, len(ran.emitted), together)
+            self.latency.add_filling(ran.rounds.waits, frames=0, n=1)
 
     def settle(self, settled: Settled) -> None:
         """Frames have met their fates."""

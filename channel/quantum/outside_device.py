@@ -180,8 +180,7 @@ class OutsideProgram(_OutsideStream):
         for number, began in zip(rounds.numbers.tolist(), rounds.began.tolist(), strict=True):
             round_ = self._program.rounds[number]
             if not brought:
-                waits = rounds.waits if len(rounds.waits) else np.zeros(round_.takes)
-                device.announce((began - waits).tolist(), began)
+                device.announce((began - rounds.waits).tolist(), began)
                 device.frame_filled(round_.takes, began)
             stored = deque(brought.tags.ravel().tolist()) if brought else device.arrived
             starts, seconds = round_.times(self._local.gate_time, self._local.readout_time)

@@ -50,6 +50,8 @@ class ProgramStage(Stage):
 
     def run(self, rounds: Rounds, now: float) -> Ran:
         shapes, start, n = self._table.rounds, self._emitted.stop, self._scheme.code.n
+        if not (self.inputs or len(rounds.waits)):  # flat out, no pair has waited
+            rounds = rounds._replace(waits=np.zeros(shapes["takes"][rounds.numbers].sum()))
         pairs, brought = self._take(rounds)
         count = int(np.count_nonzero(shapes["word"][rounds.numbers] == _FRAME))
         ended = _Record(*(np.empty((count, *part.shape)) for part in self._record))
@@ -60,7 +62,7 @@ class ProgramStage(Stage):
         origins[:] = ended.pairs[:, :n, _BORN:_RISKS].min(axis=1)
         if not self.inputs:
             origins[:, 0] = emitted
-        elif rounds.total == self._emitted.stop and not len(rounds.numbers):
+        elif rounds.total == self._emitted.stop:
             self._device.discard(self.inputs.close(), now)
         ran = Ran(
             start=start,

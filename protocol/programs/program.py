@@ -137,7 +137,8 @@ class Program:
             if step.name == TAKE:
                 first[step.qubits[0]] = index
             start = min(first[qubit] for qubit in step.qubits)
-            first = {qubit: min(began, start) for qubit, began in first.items()}
+            if step.name != OUT:  # any group that began later has been joined to this one
+                first = {qubit: min(began, start) for qubit, began in first.items()}
             if step.frees:
                 del first[step.qubits[0]]
             groups.append(Restart(tuple(sorted(q for q in first if first[q] == start)), start))

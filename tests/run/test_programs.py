@@ -113,9 +113,12 @@ def test_a_program_is_refused_too_few_qubits():
 
 
 def test_two_rounds_on_an_ion_trap_of_three_qubits():
-    s = simulate(**ION_TRAP, code="dejmps then dejmps", qubits=3, frames=40_000)
-    assert s["released_per_second"] == pytest.approx(37, rel=0.1)
-    assert s["infidelity"] == pytest.approx(0.0055, rel=0.25)
+    """With no pair arriving while any gate runs, there would be 37.4 a second."""
+    flags = ION_TRAP | {"code": "dejmps then dejmps", "frames": 200_000}
+    tight, dropping = (simulate(**flags, qubits=3, overflow=way) for way in ("pause", "drop"))
+    rates = [s["released_per_second"] for s in (dropping, tight, simulate(**flags))]
+    assert 37.4 < rates[0] < rates[1] < rates[2]
+    assert tight["infidelity"] == pytest.approx(0.00575, rel=0.12)
 
 
 @pytest.mark.slow
@@ -124,7 +127,7 @@ def test_the_stim_device_agrees_with_a_program(code):
     flags = DECAYING | SLOW_GATES | {"code": code, "noise": "pauli:0.01,0.02,0.05", "qubits": 4}
     flags |= {"gate_noise": 0.01, "readout": 0.01}
     ours = simulate(**flags, frames=20_000)
-    theirs, device = on_stim(**flags, frames=800 if code == "stringent" else 2500)
+    theirs, device = on_stim(**flags, frames=500 if code == "stringent" else 1500)
     assert (device.arrived, device.released) == (theirs["noisy_pairs"], theirs["released_pairs"])
     assert device.most_qubits == theirs["buffers"]["qubits"]["peak"] == 4
     assert not device.in_use

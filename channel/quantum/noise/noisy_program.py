@@ -52,7 +52,7 @@ class Live(NamedTuple):
 
 
 class Given(NamedTuple):
-    """Rounds, by number and time; and their pairs: when each came, and any error that it brought."""
+    """Rounds, by number and time; and when each of their pairs came, with any error brought."""
 
     numbers: NDArray[np.int64]
     began: Seconds

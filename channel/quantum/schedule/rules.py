@@ -59,7 +59,7 @@ def qubits_held(stage: StageState, frames: int) -> int:
 def qubits_needed(s: State, frames: int) -> int:
     """The room for so many frames of the first stage, the last as it fills, and for its pool."""
     first, pool = s.stages[0], s.pool
-    qubits = qubits_held(first, frames - 1) + first.takes + first.catalysts
+    qubits = qubits_held(first, frames - 1) + first.reserved + first.catalysts
     if pool.each:  # its size counts the catalysts that those frames have taken from it
         qubits += max(pool.size - frames * pool.each, 0) + max(pool.block_spent - first.checks, 0)
     return qubits
@@ -71,7 +71,7 @@ def least_qubits(s: State) -> int:
     for number, stage in enumerate(s.stages[: s.stage_count]):
         shapes = s.shapes[stage.first_shape : stage.first_shape + stage.shapes]
         widest = max(shape.in_circuit + shape.takes for shape in shapes)
-        qubits += widest - stage.in_circuit - stage.takes
+        qubits += widest - stage.in_circuit - stage.reserved
         if number:  # all that it can hold while it is one pair short of a round
             interleaved = (stage.branches - 1) * stage.stride // 2
             qubits += interleaved + stage.takes - 1 + qubits_held(stage, stage.needs - 1)
@@ -82,6 +82,7 @@ def go_to(s: State, stage: StageState, number: int) -> None:
     """Make that round the stage's next."""
     shape = s.shapes[stage.first_shape + number]
     stage.round, stage.takes, stage.in_circuit = number, shape.takes, shape.in_circuit
+    stage.reserved = shape.takes
 
 
 def count_fillable(stage: StageState) -> None:
@@ -123,7 +124,7 @@ def hear(s: State, number: int, frames: int, blocks: int, pooled: int, kept: int
 def answer(s: State, number: int, failed: bool, now: float) -> None:
     """Both parties know whether a check failed in the round that the stage's next one waits for."""
     stage = s.stages[number]
-    stage.answered = now
+    stage.answered, stage.reserved = now, stage.takes
     if failed:
         held = stage.in_circuit
         go_to(s, stage, stage.restart)
@@ -213,7 +214,7 @@ def _plan_first_stage(s: State, draws: Draws) -> None:
 def _note_filling(s: State, draws: Draws) -> None:
     """If the next frame's first pair has come since the last plan, it needed that plan's room."""
     first = s.stages[0]
-    if s.arrivals.rate > 0 and first.room > 0 and first.takes and not s.filling:
+    if s.arrivals.rate > 0 and first.room > 0 and first.reserved and not s.filling:
         s.filling = later(s.now, arrivals.first_arrival(s.arrivals, draws))
         if s.filling:
             s.qubits_meter.peak = max(s.qubits_meter.peak, s.room_needed)
@@ -384,8 +385,9 @@ def _run_gates(
     stage.latest_round = s.now
     stage.entered += rounds * shape.takes
     stage.measured += rounds * spent
+    go_to(s, stage, shape.next)
     if shape.word == _FRAME:
         stage.emitted += rounds
     elif shape.word == _CHECKS:
         stage.restart, stage.answered = shape.restart, inf
-    go_to(s, stage, shape.next)
+        stage.reserved = max(stage.takes, s.shapes[stage.first_shape + shape.restart].takes)

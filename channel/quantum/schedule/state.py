@@ -109,6 +109,8 @@ class StageState(Record):
     takes: int
     in_circuit: int
     """Its next round, and two of that round's figures."""
+    reserved: int
+    """The pairs that must find room. Until a word has come, enough for either outcome."""
     restart: int
     answered: float
     """While that round waits for a word, the one that follows a failure; and when the word came."""

@@ -167,11 +167,8 @@ class Run(Network):
                 self._hand_over(alice, self.connections[name])
             return
         settings = self.settings
-        decoder = (
-            (None, "")
-            if settings.target or "stages" in self.source.terms.needs
-            else (ViterbiDecoder, "viterbi")
-        )
+        soft = settings.target or "stages" in self.source.terms.needs
+        decoder = (None, "") if soft else (ViterbiDecoder, "viterbi")
         decoding = Decoding(*decoder, settings.window, settings.step, target=self.his_target)
         resume = None if self.ledger is None else lambda run, terms: self.taken or None
         self.add(bob := Bob(instance, WAIT, decoding, resume))

@@ -33,8 +33,8 @@ class ChainRun(Run):
     [
         ("dejmps+dejmps+double-selection", 60),
         ("forney@0.05+forney@1e-3", 60),
-        ("pumping frames=1100 in_flight=20", 30),
-        ("program:stream,OUT1,Y1Y2,Y1Z0,MX1,X0X1,MY1,NEXT,1,2,0@0.05 frames=1100 in_flight=20", 30),
+        ("pumping frames=1100 in_flight=20", 12),
+        ("program:stream,OUT1,Y1Y2,Y1Z0,MX1,X0X1,MY1,NEXT,1,2,0@0.05 frames=1100 in_flight=20", 12),
     ],
 )
 @pytest.mark.slow
