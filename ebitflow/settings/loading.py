@@ -72,7 +72,8 @@ def load_code(text: str, construction: str = "auto") -> Code:
         return code
     if "#" not in text and (THEN.search(text) or re.search(r"\w\s*@\s*[\d.Ff]", text)):
         raise InputError(
-            "This takes one code with no target. Chains are for demo, simulate, source and studies."
+            "This takes one code with no target. Chains are for demo, simulate, source, studies, "
+            "circuit and code show."
         )
     try:
         reading = _read(text, construction)
@@ -190,11 +191,7 @@ def _given_by_circuit(name: str, text: str) -> Code | None:
         return code_of_program(name, parse_program(text[label.end() :]))
     require_stim("A .stim stage")
     from ebitflow.protocol.circuits.stim_import import code_of_stim
-    from ebitflow.protocol.circuits.stim_programs import program_of_stim, uses_a_qubit_again
 
-    if uses_a_qubit_again(text[label.end() :]):
-        program, notes = program_of_stim(text[label.end() :])
-        return code_of_program(name, program, tuple(notes))
     return code_of_stim(name, text[label.end() :])
 
 

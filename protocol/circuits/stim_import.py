@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from ebitflow.protocol.algebra.pauli import MAX_WIDTH
+from ebitflow.protocol.circuits.program_codes import code_of_program
 from ebitflow.protocol.circuits.protocols import code_of_circuit
 from ebitflow.protocol.circuits.stim_parties import alices_half
+from ebitflow.protocol.circuits.stim_programs import program_of_stim, uses_a_qubit_again
 from ebitflow.protocol.circuits.stim_steps import PAULI, Step, read_steps
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError
@@ -13,31 +15,18 @@ from ebitflow.protocol.errors import InputError
 def code_of_stim(name: str, text: str) -> Code:
     """The stage that runs this round, and keeps its output if all outcomes agree.
 
+    A circuit that uses a qubit again, or resets one of Alice's, is a restarting program.
+
     >>> code_of_stim("both parties", "CX 0 1 2 3; M 1 3").circuit
     'CX 0 1 0; M 1'
     """
-    steps = read_steps(text)
-    _require_no_reuse(steps)
-    half, notes = alices_half(steps)
-    if reset := next((step for step in half if step.name == "R"), None):
-        raise InputError(
-            f"A stage cannot have the reset in `{reset.line}`: each qubit holds half of a noisy "
-            "pair from the start. Remove it, and write M for MR."
-        )
-    code = code_of_circuit(name, "; ".join(_written(half)))
-    return replace(code, detecting=True, notes=tuple(notes))
-
-
-def _require_no_reuse(steps: list[Step]) -> None:
-    measured: set[int] = set()
-    for step in steps:
-        if step.name not in (PAULI, "R") and (again := measured.intersection(step.qubits)):
-            raise InputError(
-                f"`{step.line}` uses qubit {min(again)} again after its measurement, and a stage "
-                "cannot do that. Give each pair a qubit of its own, and measure it last."
-            )
-        if step.name == "M":
-            measured.update(step.qubits)
+    if not uses_a_qubit_again(text):
+        half, notes = alices_half(read_steps(text))
+        if not any(step.name == "R" for step in half):
+            code = code_of_circuit(name, "; ".join(_written(half)))
+            return replace(code, detecting=True, notes=tuple(notes))
+    program, notes = program_of_stim(text)
+    return code_of_program(name, program, tuple(notes))
 
 
 def _written(steps: list[Step]) -> list[str]:

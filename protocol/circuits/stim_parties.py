@@ -4,6 +4,7 @@ The two halves share no gate, but for any that first make the Bell pairs, and th
 thing. Up to Paulis, which change no pair, a Clifford circuit is its own complex conjugate.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ import stim
 
 from ebitflow.protocol.circuits.stim_steps import PAULI, Step
 from ebitflow.protocol.errors import InputError
+
+LEFT_OUT = " The gates that make them are left out, and their noise is --noise."
 
 
 class Layout(NamedTuple):
@@ -24,16 +27,15 @@ def alices_half(steps: list[Step]) -> tuple[list[Step], list[str]]:
     """Her steps, and a note on how they were found. If all are hers, they come back unchanged."""
     qubits = sorted({qubit for step in steps for qubit in step.qubits})
     gates = [step for step in steps if step.name != PAULI]
-    groups = _linked_groups(gates, qubits)
-    for layout in _usual_layouts(qubits, groups):
-        if _mirrored(gates, layout):
-            return _half(steps, layout.alice), [_both_parties(layout)]
+    groups = linked_groups(gates, qubits)
+    for layout in usual_layouts(qubits, groups):
+        if mirrored(gates, layout):
+            return half_on(steps, layout.alice), [both_parties(layout)]
     if made := _making_of_pairs(gates, qubits):
         layout, rest = made
-        if _mirrored(rest, layout):
-            left_out = " The gates that make them are left out, and their noise is --noise."
+        if mirrored(rest, layout):
             present = [Step(PAULI, (qubit,), "") for qubit in layout.alice]
-            return _half(present + rest, layout.alice), [_both_parties(layout) + left_out]
+            return half_on(present + rest, layout.alice), [both_parties(layout) + LEFT_OUT]
         if _apart(rest, layout) and any(step.name == "CX" for step in rest):
             return steps, [
                 "The circuit begins as if it made Bell pairs, but its two sides then differ, so "
@@ -42,7 +44,7 @@ def alices_half(steps: list[Step]) -> tuple[list[Step], list[str]]:
             ]
     if len(groups) == 2 and len(groups[0]) == len(groups[1]) > 1:
         raise InputError(
-            f"No gate joins qubits {_listed(groups[0])} to qubits {_listed(groups[1])}, so this "
+            f"No gate joins qubits {listed(groups[0])} to qubits {listed(groups[1])}, so this "
             "circuit seems to hold both parties. But the two do not run the same gates and "
             "measurements, in order or in reverse order of their qubits. Give Alice's half alone; "
             "Bob runs its complex conjugate."
@@ -50,19 +52,21 @@ def alices_half(steps: list[Step]) -> tuple[list[Step], list[str]]:
     return steps, []
 
 
-def _both_parties(layout: Layout) -> str:
+def both_parties(layout: Layout) -> str:
+    """The note that tells the user of this reading."""
     pairs = ", ".join(map(str, zip(layout.alice, layout.bob, strict=True)))
     return (
         "The circuit holds both parties, and is read as one round: Alice runs the gates on qubits "
-        f"{_listed(layout.alice)}, and Bob their complex conjugate. The pairs are {pairs}."
+        f"{listed(layout.alice)}, and Bob their complex conjugate. The pairs are {pairs}."
     )
 
 
-def _listed(qubits: list[int]) -> str:
+def listed(qubits: list[int]) -> str:
+    """Their numbers, with commas."""
     return ", ".join(map(str, qubits))
 
 
-def _linked_groups(steps: list[Step], qubits: list[int]) -> list[list[int]]:
+def linked_groups(steps: list[Step], qubits: list[int]) -> list[list[int]]:
     """The sets of qubits that gates join, each in order, and the lowest first."""
     group_of = {qubit: frozenset([qubit]) for qubit in qubits}
     for step in steps:
@@ -71,7 +75,7 @@ def _linked_groups(steps: list[Step], qubits: list[int]) -> list[list[int]]:
     return sorted(map(sorted, set(group_of.values())))
 
 
-def _usual_layouts(qubits: list[int], groups: list[list[int]]) -> Iterator[Layout]:
+def usual_layouts(qubits: list[int], groups: list[list[int]]) -> Iterator[Layout]:
     """Bob's qubits follow Alice's or alternate with them, and may be in reverse order."""
     half = len(qubits) // 2
     splits = [[qubits[:half], qubits[half:]], [qubits[::2], qubits[1::2]]]
@@ -107,15 +111,15 @@ def _apart(steps: list[Step], layout: Layout) -> bool:
     return all((step.qubits[0] in hers) == (step.qubits[-1] in hers) for step in steps)
 
 
-def _mirrored(steps: list[Step], layout: Layout) -> bool:
+def mirrored(steps: list[Step], layout: Layout) -> bool:
     """Whether the two parties each run the same round, with some gate between its pairs."""
     if not (_apart(steps, layout) and any(step.name == "CX" for step in steps)):
         return False
-    hers, his = (_action(_half(steps, side), len(side)) for side in layout)
+    hers, his = (_action(half_on(steps, side), len(side)) for side in layout)
     return hers == his
 
 
-def _half(steps: list[Step], side: list[int]) -> list[Step]:
+def half_on(steps: list[Step], side: list[int]) -> list[Step]:
     """The steps on the qubits of `side`, which are numbered anew from 0."""
     number = {qubit: k for k, qubit in enumerate(side)}
     return [
@@ -125,12 +129,22 @@ def _half(steps: list[Step], side: list[int]) -> list[Step]:
     ]
 
 
-def _action(steps: list[Step], width: int) -> tuple[list[bytes], set[tuple[str, int]]]:
-    """The tableau of the gates, less its signs, and the qubits that are measured or reset."""
-    tableau = stim.Tableau(width)
-    for step in steps:
-        if step.name not in ("M", "R"):
-            tableau.append(stim.Tableau.from_named_gate(step.name), step.qubits)
+def _action(steps: list[Step], width: int) -> tuple[list[bytes], Counter[int], set[int]]:
+    """The tableau of the gates less its signs, each qubit's measurements, and the qubits reset.
+
+    The tableau is on pairs. A qubit holds a new one after each of its measurements.
+    """
+    measured, gates = Counter[int](), []
+    for name, qubits, _ in steps:
+        if name != "R":
+            gates.append((name, [(qubit, measured[qubit]) for qubit in qubits]))
+        if name == "M":
+            measured.update(qubits)
+    pairs = [(qubit, turn) for qubit in range(width) for turn in range(measured[qubit] + 1)]
+    tableau = stim.Tableau(len(pairs))
+    for name, own in gates:
+        if name != "M":
+            tableau.append(stim.Tableau.from_named_gate(name), [pairs.index(pair) for pair in own])
     *quadrants, _x_signs, _z_signs = tableau.to_numpy()
-    others = {(step.name, step.qubits[0]) for step in steps if step.name in ("M", "R")}
-    return [quadrant.tobytes() for quadrant in quadrants], others
+    reset = {step.qubits[0] for step in steps if step.name == "R"}
+    return [quadrant.tobytes() for quadrant in quadrants], measured, reset

@@ -1,18 +1,18 @@
 """A restarting program from a stim circuit in which a measured qubit takes the next pair."""
 
-import re
-from collections import Counter
 from collections.abc import Iterable
 from itertools import count, groupby
 
 from ebitflow.protocol.algebra.pauli import X, Z
 from ebitflow.protocol.circuits import stim_steps
-from ebitflow.protocol.circuits.stim_parties import alices_half
+from ebitflow.protocol.circuits.stim_reuse import MEASURING, half_with_reuse
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.programs.ordering import on_pairs
 from ebitflow.protocol.programs.program import Mode, Program
 from ebitflow.protocol.programs.steps import (
     OUT,
     ROTATIONS,
+    TAKE,
     UNTURNED,
     Step,
     controlled,
@@ -20,16 +20,17 @@ from ebitflow.protocol.programs.steps import (
     rotation,
 )
 
-_MEASURING = re.compile(r"(?:MR|M|R)([XY]?)\b")
-_SWAP = re.compile(r"SWAP\b")
-_GATES_IN_A_SWAP = 3
+_RESETS = (
+    "A reset is taken to say that its qubit gets the next noisy pair. It prepares no state of its "
+    "own."
+)
 
 
 def uses_a_qubit_again(text: str) -> bool:
     """Whether the stim circuit has a gate or a measurement on a qubit that it has measured."""
     measured: set[int] = set()
     for name, qubits, line in stim_steps.read_steps(text):
-        acts = name == "M" or not (name == stim_steps.PAULI or _MEASURING.match(line))
+        acts = name == "M" or not (name == stim_steps.PAULI or MEASURING.match(line))
         if acts and measured.intersection(qubits):
             return True
         if name == "M":
@@ -43,14 +44,12 @@ def program_of_stim(text: str) -> tuple[Program, list[str]]:
     >>> str(program_of_stim("CZ 0 1; MX 1; SWAP 1 2; CX 1 0; MX 1")[0])
     'restart Z0Z1 MX1 Z1X0 MX1 OUT0'
     """
-    half, notes = alices_half(stim_steps.read_steps(text))
+    half, notes = half_with_reuse(stim_steps.read_steps(text))
     acting = [step for step in half if step.name != stim_steps.PAULI]
     reader = _Reader()
     for line, parts in groupby(acting, key=lambda step: step.line):
-        if found := _MEASURING.match(line):
+        if found := MEASURING.match(line):
             reader.measure(parts, basis=found[1] or "Z")
-        elif _SWAP.match(line):
-            reader.swap(parts)
         else:
             reader.gates(parts)
     for qubit in sorted(_qubits(half) - _qubits(acting)):  # it meets only Paulis
@@ -58,7 +57,20 @@ def program_of_stim(text: str) -> tuple[Program, list[str]]:
     if not reader.held:
         raise InputError("This circuit leaves no pair as its output. Leave one unmeasured.")
     outputs = [Step(OUT, (pair,)) for _, pair in sorted(reader.held.items())]
-    return Program.of(reader.steps + outputs, Mode.RESTARTING), notes
+    program = Program.of(reader.steps + outputs, Mode.RESTARTING)
+    if any(step.name == "R" and not step.line.startswith("M") for step in half):
+        notes.append(_RESETS)
+    if lone := _lone_pairs(program):
+        notes.append(
+            f"No two-qubit gate reaches {lone} of the {program.takes} noisy pairs that this "
+            "circuit takes. Any step on a measured qubit makes it take the next pair."
+        )
+    return program, notes
+
+
+def _lone_pairs(program: Program) -> int:
+    steps, _ = on_pairs([step for step in program.steps if step.name != TAKE], carried=())
+    return program.takes - len({pair for s in steps if len(s.qubits) == 2 for pair in s.qubits})
 
 
 def _qubits(steps: list[stim_steps.Step]) -> set[int]:
@@ -88,20 +100,22 @@ class _Reader:
                     "or remove the reset."
                 )
 
-    def swap(self, parts: Iterable[stim_steps.Step]) -> None:
-        seen = Counter[frozenset[int]]()
-        for part in parts:
-            seen[frozenset(part.qubits)] += 1
-            a, b = part.qubits
-            if a in self.held and b in self.held:
-                self.gates([part])
-            elif seen[frozenset(part.qubits)] % _GATES_IN_A_SWAP == 0:
-                self.held = {{a: b, b: a}.get(q, q): pair for q, pair in self.held.items()}
+    def swap(self, a: int, b: int) -> None:
+        """Two pairs change places by three gates. With an empty qubit, a pair only moves."""
+        if a in self.held and b in self.held:
+            first, second = self.held[a], self.held[b]
+            there, back = controlled(Z, first, X, second), controlled(Z, second, X, first)
+            self.steps += [there, back, there]
+        else:
+            self.held = {{a: b, b: a}.get(q, q): pair for q, pair in self.held.items()}
 
     def gates(self, parts: Iterable[stim_steps.Step]) -> None:
         """Rotations are put off until the end, so that a gate such as CZ stays one step."""
         turns: dict[int, tuple[int, ...]] = {}
         for name, qubits, _ in parts:
+            if name == "SWAP":
+                self.swap(*qubits)
+                continue
             pairs = [self.pair(qubit) for qubit in qubits]
             before = [turns.get(pair, UNTURNED) for pair in pairs]
             if name == "CX":

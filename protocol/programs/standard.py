@@ -12,7 +12,7 @@ MAX_ROUNDS = 8
 _CHECK_PHASE = "Z1X0 Z2Z1 MX2 MX1"
 _CHECK_BIT = "Z1Z0 Z2Z1 MX2 MX1"
 _PURIFY_ANCILLA = "Z2X1 MX2 Z2Z1 MX2"
-_EXPEDIENT = f"{_CHECK_PHASE} {_CHECK_BIT}"
+_EXPEDIENT = f"{_CHECK_BIT} {_CHECK_PHASE}"
 
 STANDARD_PROGRAMS = {
     # Deutsch, Ekert, Jozsa, Macchiavello, Popescu and Sanpera (1996).
@@ -21,11 +21,11 @@ STANDARD_PROGRAMS = {
     "double-selection": "restart Z0X1 Z2X1 MZ1 MX2 H0 OUT0",
     # Dür and Briegel (2003): one noisy pair checks for bit flips, and the next for phase flips.
     "pumping": "restart Z0X1 MZ1 Z1X0 MX1 OUT0",
-    # Five pairs: double selection against phase flips, and then against bit flips.
+    # Five pairs: double selection against bit flips, and then against phase flips.
     "expedient": f"restart {_EXPEDIENT} OUT0",
     # Thirteen pairs: EXPEDIENT, and both of its checks again, each with a purified ancilla.
     "stringent": (
-        f"restart {_EXPEDIENT} {_PURIFY_ANCILLA} {_CHECK_PHASE} {_PURIFY_ANCILLA} {_CHECK_BIT} OUT0"
+        f"restart {_EXPEDIENT} {_PURIFY_ANCILLA} {_CHECK_BIT} {_PURIFY_ANCILLA} {_CHECK_PHASE} OUT0"
     ),
 }
 

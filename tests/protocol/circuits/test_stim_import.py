@@ -13,6 +13,8 @@ CX 3 2
 MX 1 3
 """
 ROUND = "SQRT_X {0} {1} {2}; CX {0} {1} {2} {1}; M {1}; MX {2}"
+MADE, REMADE = "H 0 1; CX 0 2 1 3", "H 1; CX 1 3"
+PUMPING = "restart Z0X1 MZ1 Z1X0 MX1 OUT0"
 CONJUGATE = ROUND.replace("SQRT_X", "SQRT_X_DAG")
 
 
@@ -92,6 +94,45 @@ def test_semicolons_tags_and_paulis_change_nothing(text):
     assert stage(text).circuit == "CX 0 1 0; M 1"
 
 
+@pytest.mark.parametrize(
+    ("text", "program", "notes"),
+    [
+        ("CX 0 1; M 1; CX 1 0; MX 1", PUMPING, []),
+        ("CZ 0 1; MX 1; SWAP 1 2; CX 1 0; MX 1", "restart Z0Z1 MX1 Z1X0 MX1 OUT0", []),
+        ("CX 0 1; MR !1", "restart Z0X1 MZ1 OUT0", []),
+        ("R 0 1; CX 0 1; M 1", "restart Z0X1 MZ1 OUT0", ["A reset is taken to say"]),
+        ("CX 0 1; H 1; M 1; H 1", "restart Z0X1 H1 MZ1 OUT0 H1 OUT1", ["reaches 1 of the 3"]),
+        (
+            "SQRT_X 0 1; CX 0 1; M 1; SQRT_X 2 1; CX 2 1; M 1; CX 0 2; M 2",
+            "restart H_YZ0 H_YZ1 Z0X1 MZ1 H_YZ1 H_YZ2 Z1X2 MZ2 Z0X1 MZ1 OUT0",
+            [],
+        ),
+    ],
+)
+def test_a_file_that_uses_a_qubit_again_or_resets_one_is_a_program(text, program, notes):
+    code = stage(text)
+    assert code.program == load_code(f"program: {program}").program
+    assert len(code.notes) == len(notes)
+    assert all(part in note for part, note in zip(notes, code.notes, strict=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{MADE}; CX 0 1 2 3; MR 1 3; {REMADE}; CX 1 0 3 2; MX 1 3",
+        f"R 0 1 2 3; {MADE}; CX 0 1 2 3; M 1 3; RX 1; R 3; CX 1 3; CX 1 0 3 2; MRX 1 3",
+        "H 0 2; CX 0 1 2 3; CX 0 2 1 3; MR 2 3; H 3; CX 3 2; CX 2 0 3 1; MX 2 3",
+        "H 0 1; CX 0 3 1 2; CX 0 1 3 2; MR 1 2; H 1; CX 1 2; CX 1 0 2 3; MX 1 2",
+        # Only qubits 1 and 3 can be entangled, so the first pair moves into the memory.
+        f"{REMADE}; SWAP 0 1 2 3; {REMADE}; CX 0 1 2 3; MR 1 3; {REMADE}; CX 1 0 3 2; MX 1 3",
+    ],
+)
+def test_both_parties_may_make_a_new_pair_in_measured_qubits(text):
+    code = stage(text)
+    assert code.program == PUMPING
+    assert "The gates that make them are left out" in code.notes[0]
+
+
 def test_a_pair_that_meets_only_a_pauli_is_an_output():
     assert stage("CX 0 1; M 1; X 2").outputs == 2
 
@@ -121,13 +162,13 @@ def test_a_gate_acts_as_in_stim_but_for_signs(gate, noisy_gates):
     ("text", "reason"),
     [
         ("CX 0 1; CX 2 3; M 1; MX 2", "seems to hold both parties"),
-        ("CX 0 1; M 1; CX 1 0; MX 1", "`CX 1 0` uses qubit 1 again"),
-        ("CZ 0 1; MX 1; SWAP 1 2; CX 1 0; MX 1", "`SWAP 1 2` uses qubit 1 again"),
-        ("CX 0 1; MR 1", "the reset in `MR 1`"),
-        ("CX 0 1; MR !1", "the reset in `MR !1`"),
+        ("CX 0 1; R 1; CX 0 1; M 1", "resets qubit 1, which still holds a pair"),
+        ("CX 0 1 2 3; M 1; CX 0 1 2 3; M 3; CX 1 0 3 2; M 1 3", "seems to hold both parties"),
+        (f"{MADE}; CX 0 1 2 3; MR 1 3; {REMADE}; CX 1 0 2 3; M 1 3", "do not run the same steps"),
+        (f"{MADE}; CX 0 1 2 3; MR 1 3; CX 1 0 3 2; MX 1 3", "in which it has made none"),
+        (f"{MADE}; CX 0 1 2 3; MR 1 3; H 1 3; CZ 1 3; CX 1 0 3 2; M 1 3", "does not make one as"),
         ("CX 0 1\nM é1", "Line 2 holds 'é'"),
         ("CX 0 1\nM \udce9", "Line 2 holds"),
-        ("R 0 1 2 3; CX 0 1 2 3; M 1 3", "the reset in `R 0 1 2 3`"),
         ("DEPOLARIZE1(0.1) 0; CX 0 1; M 1", "Remove the noise"),
         ("CX 0 1; M(0.1) 1", "Remove the noise"),
         ("CX 0 1 2 3; M 1 3; DETECTOR rec[-1] rec[-2]", "what to compare"),
