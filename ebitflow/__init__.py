@@ -118,17 +118,22 @@ def sweep(
 def describe(code: keywords.Code, **flags: Unpack[keywords.Describe]) -> dict[str, Any]:
     """A code's generators, yield, distance and circuit: what `code show --json` prints.
 
+    For a program or a chain, or with `steps=True`, `stages` has the gates that each party runs.
+
     >>> describe(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])["free_distance"]
     3
     """
     import json
     from warnings import warn
 
+    from ebitflow.api.descriptions import DESCRIBE, description
     from ebitflow.api.values import settings_of, spec_of
-    from ebitflow.rating import datasheet
 
-    settings = settings_of(flags, datasheet.DESCRIBE)
-    facts = datasheet.describe(spec_of(code), settings, lambda text: warn(text, stacklevel=4))
+    steps = bool(flags.pop("steps", False))
+    settings, remarks = settings_of(flags, DESCRIBE), list[str]()
+    facts = description(spec_of(code), settings, remarks.append, steps)
+    for remark in remarks:
+        warn(remark, stacklevel=2)
     return dict(json.loads(json.dumps(facts)))  # in JSON, every key is text
 
 

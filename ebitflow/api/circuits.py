@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ebitflow.protocol.errors import InputError, printable, quoted
+from ebitflow.protocol.noise import TWIRL, Noise
 from ebitflow.settings.extras import require_stim
-from ebitflow.settings.flags import Settings, read_settings
+from ebitflow.settings.flags import STREAM, Settings, read_settings
 from ebitflow.settings.remarks import remarks
 
 if TYPE_CHECKING:
@@ -18,15 +19,33 @@ if TYPE_CHECKING:
 
     from ebitflow.detectors.shots import Shots
     from ebitflow.protocol.circuits.scheme import Scheme
+    from ebitflow.protocol.codes.chain import Stage
     from ebitflow.protocol.codes.code import Code
 
 Tell = Callable[[str], None]
-CIRCUIT = ("code", "construction", "noise", "gate_noise", "readout")
-DECODE = (*CIRCUIT, "decoder", "window", "step")
+_NOT_PLANNED = ("code", "frames", "seed", "batch", "in_flight", "device")
+_CATALYSTS = ("catalyst", "pool", "first_pool")
+AS_PLANNED = (*(name for name in STREAM if name not in (*_NOT_PLANNED, *_CATALYSTS)), "window")
+"""With --code and --frames, all the flags of a command that `plan` prints."""
+_OF_THE_GATES = ("code", "construction", "noise", "gate_noise", "readout")
+CIRCUIT = tuple(dict.fromkeys((*_OF_THE_GATES, *AS_PLANNED)))
+DECODE = (*_OF_THE_GATES, "decoder", "window", "step")
 _DECODERS = {"observables": "", "errors": "viterbi", "chances": "posterior"}
 """For each output, the default decoder if not every one can give it."""
 _UNSELECTED = (
     "In a run, this protocol keeps a pair only if all its checks agree. Here no pair is discarded."
+)
+_NO_BRANCHES = (
+    "stim cannot branch, so here no check makes a program start again. The shots in which a "
+    "repeat's detectors are all 0 give its fidelity, but not its yield."
+)
+_SIDE_BY_SIDE = (
+    "The stages follow one another, each for --frames of its own. A later stage takes new pairs, "
+    "with the mean noise that a forecast expects of those that the stage before keeps."
+)
+_NO_TIMES = (
+    "This circuit has no times and discards nothing. It leaves out any decay, target, cutoff, "
+    "bursts and erasures."
 )
 
 
@@ -44,16 +63,82 @@ def as_warning(line: str) -> None:
         warnings.warn(text, stacklevel=depth)
 
 
+def staged(stages: list[Stage]) -> bool:
+    """Whether these are more than one code as it stands: a chain, a rotation or a program."""
+    code = stages[0].code
+    return bool(stages[1:] or code.program or code.preparation not in ("", TWIRL))
+
+
 def circuit_of(settings: Settings, frames: object, tell: Tell = to_stderr) -> stim.Circuit:
+    """Both parties' steps for every stage, with their noise, detectors and observables."""
     require_stim("circuit")
+    import stim
+
     from ebitflow.protocol.circuits.scheme import scheme_of
     from ebitflow.protocol.circuits.stim_export import stim_circuit
 
-    code, length = code_of(settings, tell), length_of(frames, tell)
-    noise = settings.noise.prepared(code.preparation)
-    circuit = stim_circuit(code, noise, length, settings.gate_noise, settings.readout)
-    _warn_if_short(scheme_of(code, settings.noisy_gates), length, tell)
+    stages = announced_stages(settings, tell)
+    for note in _left_out(settings, stages):
+        tell(f"Note: {note}")
+    for remark in remarks(settings, *(stage.code for stage in stages)):
+        tell(f"Warning: {printable(remark)}")
+    length, circuit = length_of(frames, tell), stim.Circuit()
+    for (code, _), noise in zip(stages, _noises(settings, stages), strict=True):
+        if circuit:
+            circuit.append("R", range(circuit.num_qubits))
+        circuit += stim_circuit(
+            code,
+            noise,
+            length,
+            gate_noise=settings.noise_of_gates,
+            readout=settings.readout,
+            first_observable=circuit.num_observables,
+        )
+        _warn_if_short(scheme_of(code, settings.noisy_gates), length, tell)
     return circuit
+
+
+def _left_out(settings: Settings, stages: list[Stage]) -> Iterator[str]:
+    """How the circuit differs from a run."""
+    from ebitflow.run.assembly import hardware_of
+
+    codes, s = [stage.code for stage in stages], settings
+    if any(code.detecting and not code.program for code in codes):
+        yield _UNSELECTED
+    if any(code.detecting and code.program for code in codes):
+        yield _NO_BRANCHES
+    if stages[1:]:
+        yield _SIDE_BY_SIDE
+    selects = s.cutoff or any(stage.target for stage in stages)
+    if selects or s.burst_noise or s.erasure or hardware_of(s).decays:
+        yield _NO_TIMES
+
+
+def _noises(settings: Settings, stages: list[Stage]) -> list[Noise]:
+    """Of the pairs that each stage takes, after any twirl and before any rotation."""
+    from ebitflow.run.assembly import chain_of, hardware_of
+
+    chain = chain_of(settings, hardware_of(settings), stages) if stages[1:] else []
+    prepared = [settings.noise.prepared(stages[0].code.preparation), *(t.noise for t in chain[1:])]
+    return [
+        noise.prepared(_undoing(code.preparation))
+        for noise, (code, _) in zip(prepared, stages, strict=True)
+    ]
+
+
+def _undoing(rotation: str) -> str:
+    if rotation in ("", TWIRL):
+        return ""
+    return "".join("XYZ"[rotation.index(letter)] for letter in "XYZ")
+
+
+def announced_stages(settings: Settings, tell: Tell = to_stderr) -> list[Stage]:
+    """The stages as they would run, once the user has been told how they were read."""
+    from ebitflow.run.assembly import stages_of
+
+    stages = stages_of(settings)
+    _announce(settings, [stage.code for stage in stages], tell)
+    return stages
 
 
 def shots_of(settings: Settings, frames: object, output: str, tell: Tell = to_stderr) -> Shots:
@@ -84,15 +169,21 @@ def code_of(settings: Settings, tell: Tell = to_stderr) -> Code:
 
 
 def announced_code(settings: Settings, tell: Tell = to_stderr) -> Code:
-    """The code, once the user has been told how it was read."""
-    from ebitflow.settings.chains import what_was_read
-    from ebitflow.settings.loading import load_code
+    """The one code that a decoder is to be given, once the user has been told how it was read."""
+    from ebitflow.run.assembly import code_to_decode
 
-    code = load_code(settings.code, settings.construction)
-    read = what_was_read(settings.code, code, noisy_gates=settings.noisy_gates)
-    for line in (*read, *(f"Note: {note}" for note in code.notes)):
-        tell(line)
+    code = code_to_decode(settings)
+    _announce(settings, [code], tell)
     return code
+
+
+def _announce(settings: Settings, codes: list[Code], tell: Tell) -> None:
+    from ebitflow.settings.chains import what_was_read
+
+    read = what_was_read(settings.code, *codes, noisy_gates=settings.noisy_gates)
+    notes = dict.fromkeys(f"Note: {note}" for code in codes for note in code.notes)
+    for line in (*read, *notes):
+        tell(line)
 
 
 def length_of(frames: object, tell: Tell = to_stderr) -> int:

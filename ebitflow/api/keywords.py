@@ -77,16 +77,25 @@ class _Hardware(_Noise, total=False):
     outage_every: Time
 
 
-class Describe(_Construction, _Noise, total=False):
+class _Planned(_Construction, _Hardware, _Target, total=False):
+    window: Number
+
+
+class Describe(_Planned, total=False):
     seed: Number
+    steps: bool | None
 
 
-class Circuit(_Construction, _Noise, total=False):
+class _Stream(_Construction, _Noise, total=False):
     code: Code | None
     frames: Number
 
 
-class Decode(Circuit, _Decoder, total=False):
+class Circuit(_Stream, _Planned, total=False):
+    pass
+
+
+class Decode(_Stream, _Decoder, total=False):
     output: Literal["observables", "errors", "chances"] | None
 
 
@@ -94,7 +103,7 @@ class Plan(_Hardware, _Target, total=False):
     latency: Time
 
 
-class Simulate(Circuit, _Hardware, _Decoding, total=False):
+class Simulate(_Stream, _Hardware, _Decoding, total=False):
     seed: Number
     device: object
     batch: Number

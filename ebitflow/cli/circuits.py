@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from ebitflow.api.circuits import CIRCUIT, DECODE, circuit_of, shots_of
+from ebitflow.api.circuits import CIRCUIT, DECODE, announced_stages, circuit_of, shots_of
 from ebitflow.cli.options import takes
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.settings.flags import Settings
@@ -29,10 +29,33 @@ class Output(StrEnum):
     CHANCES = "chances"
 
 
+class Part(StrEnum):
+    ALICE = "alice"
+    BOB = "bob"
+    DRAWING = "drawing"
+
+
 @takes(*CIRCUIT)
-def circuit(settings: Settings, frames: Length) -> None:
+def circuit(
+    settings: Settings,
+    frames: Annotated[
+        str | None, typer.Option("--frames", metavar="T", help="Length of the stream.")
+    ] = None,
+    only: Annotated[
+        Part | None,
+        typer.Option(case_sensitive=False, help="One repeat of each stage, with no noise."),
+    ] = None,
+) -> None:
     """Print the protocol as a stim circuit. Alice holds the even qubits, and Bob the odd."""
-    print(circuit_of(settings, frames))
+    if only:
+        from ebitflow.cli.stage_sheets import one_part
+        from ebitflow.rating.stage_sheet import stage_sheet
+
+        print(one_part([stage_sheet(stage) for stage in announced_stages(settings)], only))
+    elif frames is None:
+        raise InputError("Give the length of the stream, as in --frames 20; or give --only.")
+    else:
+        print(circuit_of(settings, frames))
 
 
 @takes(*DECODE)

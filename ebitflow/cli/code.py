@@ -1,23 +1,28 @@
 """`ebitflow code`: list the built-in codes, see what any code is worth, and search for more."""
 
 import json
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
-from ebitflow.cli.options import warn
+from ebitflow.api.descriptions import DESCRIBE, description
+from ebitflow.cli.options import takes, warn
 from ebitflow.cli.search import search
-from ebitflow.protocol.codes.constructions import CONSTRUCTIONS
-from ebitflow.settings.flags import read_settings
+from ebitflow.protocol.programs.program import Program
+from ebitflow.protocol.programs.standard import STANDARD_PROGRAMS, standard_program
+from ebitflow.protocol.programs.text import PREFIX
+from ebitflow.settings.flags import Settings
 
 app = typer.Typer(help="List, inspect and search for codes.", no_args_is_help=True)
 
+_PROGRAM = "a standard restarting program"
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @app.command("list")
 def list_codes(as_json: Json = False) -> None:
-    """List the built-in codes and the standard protocols."""
+    """List the built-in codes, the standard protocols and the standard programs."""
     from ebitflow.cli.datasheet import columns
     from ebitflow.protocol.circuits.protocols import STANDARD, standard
     from ebitflow.protocol.codes.catalogue import CATALOGUE
@@ -26,8 +31,10 @@ def list_codes(as_json: Json = False) -> None:
     codes = [(entry.code(), entry.distance, entry.origin) for entry in CATALOGUE.values()]
     # One round of recurrence always misses one kind of error on the pair that it keeps.
     codes += [(standard(name), 1, "a standard recurrence protocol") for name in STANDARD]
+    programs = {name: standard_program(name) for name in STANDARD_PROGRAMS if name not in STANDARD}
     if as_json:
         listed = [summary(code, distance) | {"origin": origin} for code, distance, origin in codes]
+        listed += [_listed_program(name, program) for name, program in programs.items()]
         print(json.dumps(listed, indent=2))
         return
     heading = ("name", "yield", "n", "catalysts", "distance", "states", "origin")
@@ -36,37 +43,49 @@ def list_codes(as_json: Json = False) -> None:
         for c, distance, origin in codes
     ]
     print("\n".join(columns([heading, *rows])))
+    sizes = [(name, p.qubits, p.takes, p.gates, _PROGRAM) for name, p in programs.items()]
+    print("\n" + "\n".join(columns([("name", "qubits", "n", "gates", "origin"), *sizes])))
+
+
+def _listed_program(name: str, program: Program) -> dict[str, object]:
+    """With the keys of a code too. Those that mean nothing for a program are null."""
+    of_codes = ("generators", "stabilizer", "construction", "free_distance", "trellis_states")
+    return dict.fromkeys(of_codes) | {
+        "name": name,
+        "n": program.takes,
+        "catalysts_per_frame": 0,
+        "yield": program.outputs / program.takes,
+        "qubits": program.qubits,
+        "program": f"{PREFIX} {program}",
+        "origin": _PROGRAM,
+    }
 
 
 @app.command()
+@takes(*DESCRIBE, "json")
 def show(
-    code: Annotated[str, typer.Argument(help="A built-in name, a spec, or a file with a spec.")],
-    construction: Annotated[
-        str | None,
-        typer.Option(help=f"How catalysts are added: {', '.join(CONSTRUCTIONS)}. [default: auto]"),
-    ] = None,
-    noise: Annotated[
-        str | None,
-        typer.Option(help="Also measure the infidelity: 0.01, 1%, F=0.99, or as for simulate."),
-    ] = None,
-    gate_noise: Annotated[
-        str | None, typer.Option(help="Show the circuit for noisy gates, and its floor: 1e-3.")
-    ] = None,
-    readout: Annotated[
-        str | None, typer.Option(help="The chance that a party misreads a measurement: 1e-3.")
-    ] = None,
-    seed: Annotated[
-        int | None, typer.Option(min=0, max=2**64 - 1, help="Seeds that measurement. [default: 0]")
-    ] = None,
-    as_json: Json = False,
+    settings: Settings,
+    code: Annotated[
+        str, typer.Argument(help="A built-in name, a spec, a file with one, or a chain.")
+    ],
+    steps: Annotated[
+        bool, typer.Option("--steps", help="For one code, add the gates that each party runs.")
+    ] = False,
 ) -> None:
-    """Show a code's generators, catalysts, yield, distance, syndromes and circuit."""
-    from ebitflow.cli.datasheet import render
-    from ebitflow.rating.datasheet import DESCRIBE, describe
+    """Show a code's generators, yield and distance, or the gates to run for a program or a chain.
 
-    values = dict(zip(DESCRIBE, (construction, noise, gate_noise, readout, seed), strict=True))
-    facts = describe(code, read_settings(values, DESCRIBE), lambda remark: warn([remark]))
-    print(json.dumps(facts, indent=2) if as_json else render(facts))
+    With --noise or --hardware, a short run measures the infidelity.
+    """
+    from ebitflow.cli.datasheet import render
+    from ebitflow.cli.stage_sheets import render_stages
+
+    settings = replace(settings, typed=settings.typed - {"json"})
+    facts = description(code, settings, lambda remark: warn([remark]), steps)
+    if settings.json:
+        print(json.dumps(facts, indent=2))
+        return
+    parts = [render(facts)] if "generators" in facts else []
+    print("\n\n".join([*parts, render_stages(facts)] if "stages" in facts else parts))
 
 
 app.command()(search)

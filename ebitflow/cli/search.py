@@ -1,9 +1,10 @@
-"""`ebitflow code search`: for the largest distance, or for the best yield on noisy gates."""
+"""`ebitflow code search`: for the largest distance, or the best yield of a circuit or a program."""
 
 import json
 import re
+import shlex
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from itertools import count
@@ -12,8 +13,9 @@ from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 import typer
 
+from ebitflow.api.circuits import AS_PLANNED
 from ebitflow.cli.options import takes, warn
-from ebitflow.protocol.errors import InputError, RunError, quoted
+from ebitflow.protocol.errors import InputError, RunError, printable, quoted
 from ebitflow.settings.flags import Settings, option
 
 Best = TypeVar("Best")
@@ -21,6 +23,11 @@ Report = tuple[dict[str, Any], list[str]]
 """The facts for --json, and the lines of a spec file."""
 
 _SECONDS, _CIRCUIT_SECONDS = 10.0, 30.0
+_STATES = 64
+_FOR_A_CIRCUIT = ("gate_noise", "target", "noise", "readout", "hardware")
+_FOR_A_PROGRAM = tuple(
+    name for name in AS_PLANNED if name not in (*_FOR_A_CIRCUIT, "construction", "window")
+)
 
 
 class _Hunt(NamedTuple, Generic[Best]):
@@ -37,9 +44,10 @@ class _Hunt(NamedTuple, Generic[Best]):
     failure: str
 
 
-@takes("gate_noise", "target", "noise", "readout")
+@takes(*_FOR_A_CIRCUIT, *_FOR_A_PROGRAM)
 def search(
     settings: Settings,
+    context: typer.Context,
     net_yield: Annotated[
         str | None,
         typer.Option(
@@ -47,7 +55,7 @@ def search(
             help="Before any discards: 1/3 or 0.75. [default: 1/2, or any with --gate-noise]",
         ),
     ] = None,
-    states: Annotated[int, typer.Option(help="The most trellis states.")] = 64,
+    states: Annotated[int, typer.Option(help="The most trellis states.")] = _STATES,
     assisted: Annotated[
         bool, typer.Option("--assisted/--unassisted", help="Look among codes with catalysts.")
     ] = False,
@@ -55,7 +63,7 @@ def search(
         float | None,
         typer.Option(
             help=f"Stop after this long. Without --tries it is {_SECONDS:g}, or "
-            f"{_CIRCUIT_SECONDS:g} with --gate-noise."
+            f"{_CIRCUIT_SECONDS:g} with --gate-noise or --qubits."
         ),
     ] = None,
     tries: Annotated[int | None, typer.Option(min=1, help="Stop after this many codes.")] = None,
@@ -65,13 +73,25 @@ def search(
     """Search for a code, and print the best as a spec that --code reads from a file.
 
     The best has the largest distance; or, with --gate-noise and --target, the largest yield.
+    With --qubits and --target, it is the program of largest yield that runs in that memory.
     """
     if seconds is not None and not seconds > 0:
         raise InputError(f"--seconds must be above 0, not {seconds:g}.")
     wanted = None if net_yield is None else _fraction(net_yield)
     warn(settings.readings)
-    if settings.gate_noise is None and not settings.target:
-        warn(f"{option(name)} has no effect without --target." for name in sorted(settings.typed))
+    if not settings.qubits:
+        idle = sorted(settings.typed.intersection(_FOR_A_PROGRAM))
+        warn(f"{option(name)} has no effect without --qubits." for name in idle)
+    if settings.qubits:
+        if net_yield is not None or assisted or states != _STATES:
+            raise InputError(
+                "--qubits searches for a program, which has no set yield, trellis or catalysts. "
+                "Leave out --yield, --states and --assisted."
+            )
+        hunt = _for_memory(settings, context.params, seed)
+    elif settings.gate_noise is None and not settings.target:
+        idle = sorted(settings.typed.intersection(_FOR_A_CIRCUIT))
+        warn(f"{option(name)} has no effect without --target." for name in idle)
         hunt = _for_distance(Fraction(1, 2) if wanted is None else wanted, states, assisted, seed)
     elif assisted:
         raise InputError("The search for noisy gates uses no catalysts. Leave out --assisted.")
@@ -159,11 +179,7 @@ def _for_yield(settings: Settings, wanted: Fraction | None, states: int, seed: i
             "A search for the best yield needs both --gate-noise and --target, such as "
             "--gate-noise 1e-3 --target 2e-3. For perfect gates give --gate-noise 0."
         )
-    if settings.noise.error_rate <= settings.target:
-        raise InputError(
-            f"Pairs with an infidelity of {settings.noise.error_rate:g} meet a --target of "
-            f"{settings.target:g} as they are. Lower it, or give your --noise."
-        )
+    _require_a_need(settings)
     goal = Goal(settings.noise, settings.gate_noise, settings.readout, settings.target, states)
     hardware = (
         f"--noise {goal.noise} --gate-noise {goal.gate_noise} --readout {goal.readout} "
@@ -200,6 +216,39 @@ def _for_yield(settings: Settings, wanted: Fraction | None, states: int, seed: i
         "Raise --target, which must be over about half the gate noise; or allow more --seconds "
         "or --states. Very noisy pairs need a chain of stages.",
     )
+
+
+def _for_memory(settings: Settings, typed: Mapping[str, Any], seed: int) -> _Hunt[Any]:
+    from ebitflow.cli.program_search import KINDS, programs, report
+    from ebitflow.protocol.exact.model import MAX_ENTANGLED
+
+    if not settings.target:
+        raise InputError("A search for a program needs a --target, such as 1e-3.")
+    if settings.qubits < 2:
+        raise InputError("No pair can be checked without a second one. Use --qubits 2 or more.")
+    _require_a_need(settings)
+    if settings.qubits > MAX_ENTANGLED:
+        warn([f"The search stops at {MAX_ENTANGLED} qubits. `plan` can use more, in chains."])
+    flags = [word for name in sorted(settings.typed) for word in (option(name), typed[name])]
+    return _Hunt(
+        programs(settings, seed),
+        lambda best: (
+            f"Yield {best.score.yield_:.3f}, by a program that {KINDS[best.program.mode]},"
+        ),
+        lambda best, tried: report(settings, best, tried),
+        printable(shlex.join(flags)),
+        _CIRCUIT_SECONDS,
+        "Raise --target, which must be over about half the gate noise; or allow more --seconds "
+        "or --qubits. `plan` also tries chains.",
+    )
+
+
+def _require_a_need(settings: Settings) -> None:
+    if settings.noise.error_rate <= settings.target:
+        raise InputError(
+            f"Pairs with an infidelity of {settings.noise.error_rate:g} meet a --target of "
+            f"{settings.target:g} as they are. Lower it, or give your --noise."
+        )
 
 
 def _fraction(text: str) -> Fraction:

@@ -10,7 +10,6 @@ from ebitflow.protocol.codes.block import encoding
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.noise import TWIRL, Noise
 from ebitflow.settings.flags import Settings, option
-from ebitflow.settings.loading import load_code
 from ebitflow.settings.remarks import remarks
 
 Facts = dict[str, Any]
@@ -23,20 +22,17 @@ _FRAMES = 2_000_000
 _FAILURES = 400
 
 
-DESCRIBE = ("construction", "noise", "gate_noise", "readout", "seed")
-
-
-def describe(code: str, settings: Settings, warn: Callable[[str], None]) -> Facts:
+def describe(code: Code, settings: Settings, warn: Callable[[str], None]) -> Facts:
     """With a noise among the settings, the facts include a short run."""
-    loaded, measured = load_code(code, settings.construction), "noise" in settings.typed
-    for remark in remarks(settings, loaded):
+    measured = "noise" in settings.typed
+    for remark in remarks(settings, code):
         warn(remark)
     for name in [] if measured else sorted(settings.typed & {"readout", "seed"}):
         warn(f"{option(name)} has no effect without --noise.")
-    facts = datasheet(loaded, settings.gate_noise)
+    facts = datasheet(code, settings.gate_noise)
     if measured:
         facts |= performance(
-            loaded,
+            code,
             settings.noise,
             seed=settings.seed or 0,
             gate_noise=settings.gate_noise,

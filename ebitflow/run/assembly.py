@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
 from math import ceil, inf
 from pathlib import Path
@@ -16,7 +16,7 @@ from ebitflow.plugins.lookup import load_decoder
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.codes.code import Code
-from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, Layout, Link, Terms
 from ebitflow.run.chaining import chained
 from ebitflow.run.devices import check_device, device_of
@@ -180,11 +180,29 @@ def decoder_of(settings: Settings, problem: Problem) -> str:
     return default_decoder(problem, needs_risks=staged or settings.target > 0)
 
 
+def code_to_decode(settings: Settings) -> Code:
+    """The one code of the settings, for work on a decoder. A program is refused."""
+    code = load_code(settings.code, settings.construction)
+    refuse_programs([code])
+    return code
+
+
+def refuse_programs(codes: Iterable[Code]) -> None:
+    """For work that reads a code's generators, which for a program are only a stand-in."""
+    for code in codes:
+        if code.program:
+            raise InputError(
+                f"{quoted(code.name)} is a program, which has no generators and no decoder: Bob "
+                "follows its pairs step by step. Use a code here, or give the program to "
+                "`simulate`, `demo`, `circuit` or `code show`."
+            )
+
+
 def problem_of(settings: Settings, code: Code | None = None) -> Problem:
     """For a decoder that is used with no parties."""
     from ebitflow.bob.decoders.interface import Problem
 
-    code, hardware = code or load_code(settings.code, settings.construction), hardware_of(settings)
+    code, hardware = code or code_to_decode(settings), hardware_of(settings)
     scheme = scheme_of(code, settings.noisy_gates)
     window = scheme.window if settings.window is None else settings.window
     return Problem(
@@ -203,10 +221,11 @@ def source_of(settings: Settings) -> Iterator[Source]:
     """Any device or recording that the settings ask for is closed when the block ends."""
     hardware = hardware_of(settings)
     stages = stages_of(settings)
-    if settings.record and (stages[1:] or stages[0].code.detecting or stages[0].code.preparation):
+    first = stages[0].code
+    if settings.record and (stages[1:] or first.detecting or first.preparation or first.program):
         raise InputError(
-            "--record is for testing a decoder on one code, not for a chain or a standard "
-            "protocol. Leave it out, or use --out for a ledger of each stage."
+            "--record is for testing a decoder on one code, not for a chain, a standard "
+            "protocol or a program. Leave it out, or use --out for a ledger of each stage."
         )
     chain = chain_of(settings, hardware, stages)
     check_device(settings, chain)

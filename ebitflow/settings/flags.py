@@ -154,6 +154,11 @@ class Settings:
         return self.gate_noise is not None or bool(timed or self.device)
 
     @property
+    def noise_of_gates(self) -> float | None:
+        """The gate noise, which is 0 and not None whenever the gates come first."""
+        return (self.gate_noise or 0.0) if self.noisy_gates else None
+
+    @property
     def simulated(self) -> "Settings":
         """The same run on the built-in simulator, in place of any device."""
         return replace(self, device="", gate_noise=self.gate_noise or 0.0) if self.device else self

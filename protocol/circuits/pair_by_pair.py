@@ -1,5 +1,6 @@
 """A code's decoding circuit as a streaming program, which takes its pairs one at a time."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ebitflow.protocol.algebra.pauli import LETTERS
@@ -33,10 +34,7 @@ def program_of_code(code: Code, circuit: DecodingCircuit, hold: int = 0) -> Prog
     def number(place: Place) -> int:
         return place.age * code.width + place.qubit
 
-    turn = (0, *(LETTERS.index(letter) for letter in code.preparation or "XYZ"))
-    steps = [step for qubit in range(code.width) for step in rotation(turn, qubit)]
-    steps += [Step(_NAMES[step.name], tuple(map(number, step.places))) for step in round_.steps]
-    steps += [Step("MZ", (number(place),)) for place in round_.measured]
+    steps = steps_of_round(code, round_, number)
     outputs = [Step(OUT, (number(place) + hold * code.width,)) for place in round_.outputs]
 
     ages = 1 + max(qubit for step in steps + outputs for qubit in step.qubits) // code.width
@@ -45,6 +43,24 @@ def program_of_code(code: Code, circuit: DecodingCircuit, hold: int = 0) -> Prog
     plain = Program.of(steps + outputs, Mode.STREAMING, renumbering)
     ordered = Program.of(_thrifty(steps, code.width) + outputs, Mode.STREAMING, renumbering)
     return min(ordered, plain, key=lambda program: program.qubits)
+
+
+def steps_of_round(code: Code, round_: Round, number: Callable[[Place], int]) -> list[Step]:
+    """Any rotation of the new pairs, the gates and the checks. `number` gives each its qubit."""
+    steps = [
+        step
+        for qubit in range(code.n)
+        for step in preparing(code.preparation, number(Place(0, qubit)))
+    ]
+    steps += [Step(_NAMES[step.name], tuple(map(number, step.places))) for step in round_.steps]
+    return steps + [Step("MZ", (number(place),)) for place in round_.measured]
+
+
+def preparing(preparation: str, qubit: int) -> list[Step]:
+    """The gate of a rotation such as "ZXY". No one gate makes a twirl."""
+    if preparation in ("", TWIRL):
+        return []
+    return rotation((0, *map(LETTERS.index, preparation)), qubit)
 
 
 class _Progress(NamedTuple):

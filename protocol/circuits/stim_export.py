@@ -4,6 +4,7 @@ Each stage takes `pairs`, an array `(frames, width)` of the pair at each place o
 """
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 import stim
@@ -11,11 +12,15 @@ from numpy.typing import NDArray
 
 from ebitflow.protocol.algebra.pauli import LETTERS
 from ebitflow.protocol.circuits.decoding_circuit import DecodingCircuit
+from ebitflow.protocol.circuits.pair_by_pair import preparing
 from ebitflow.protocol.circuits.parity import transposed_signs
 from ebitflow.protocol.circuits.scheme import Scheme, circuit_of, scheme_of
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.noise import Noise
+from ebitflow.protocol.programs.conjugates import instructions
+from ebitflow.protocol.programs.program import Program
+from ebitflow.protocol.programs.steps import CHECKS, CONTROLLED, OUT, TAKE, Step
 
 MAX_OPERATIONS = 5_000_000
 """Gates and measured Paulis on one party's side: about 150 MB of text."""
@@ -24,22 +29,28 @@ _ALICE, _BOB = 0, 1
 
 
 def stim_circuit(
-    code: Code, noise: Noise, frames: int, gate_noise: float | None = None, readout: float = 0.0
+    code: Code,
+    noise: Noise,
+    frames: int,
+    gate_noise: float | None = None,
+    readout: float = 0.0,
+    first_observable: int = 0,
 ) -> stim.Circuit:
     """A whole stream, with ideal catalysts and without Bob's corrections.
+
+    `noise` is that of the pairs after any twirl, and before any rotation.
 
     `detectors` says which check each detector is. Each released pair has two observables, XX then
     ZZ. With no noise, every detector and observable has even raw parity. It is written from the
     gates and never from the fault model, so that each can check the other.
     """
     scheme = scheme_of(code, gate_noise is not None)
+    if scheme.program:
+        _require_small(frames, operations=len(scheme.program.program.steps))
+        program = scheme.program.program
+        return _repeats(program, noise, frames, gate_noise or 0.0, readout, first_observable)
     circuit, rows = scheme.circuit or circuit_of(code), (*code.stabilizer, *scheme.restorers)
-    most = MAX_OPERATIONS // (len(circuit.gates) + sum(row.weight for row in rows))
-    if frames > most:
-        raise InputError(
-            f"A circuit of {frames:,} frames is too large: the limit for this code is {most:,}. "
-            "Use fewer frames, and more shots."
-        )
+    _require_small(frames, operations=len(circuit.gates) + sum(row.weight for row in rows))
     checks = detectors(scheme, frames)
     pairs = np.arange(frames * code.width).reshape(frames, code.width)
     if gate_noise is None:
@@ -47,7 +58,67 @@ def stim_circuit(
     else:
         middle = decoding(code, pairs, gate_noise) + spent(scheme, pairs, checks, readout)
     start = creation(pairs) + channel(noise, pairs[:, : code.n])
-    return start + middle + verdicts(released(code, pairs, gate_noise is not None))
+    noisy = pairs[:, : code.n].ravel().tolist()
+    turns = (step for pair in noisy for step in preparing(code.preparation, pair))
+    rotations = _parsed(line for step in turns for line in _both_parties(step))
+    end = verdicts(released(code, pairs, gate_noise is not None), first_observable)
+    return start + rotations + middle + end
+
+
+def _require_small(frames: int, operations: int) -> None:
+    if frames > (most := MAX_OPERATIONS // operations):
+        raise InputError(
+            f"A circuit of {frames:,} frames is too large: the limit for this code is {most:,}. "
+            "Use fewer frames, and more shots."
+        )
+
+
+def _repeats(
+    program: Program, noise: Noise, frames: int, gate_noise: float, readout: float, observable: int
+) -> stim.Circuit:
+    """The program's qubit q is 2q and 2q + 1. stim cannot branch, so no failed check restarts."""
+
+    @cache
+    def taking(qubit: int) -> stim.Circuit:
+        pair = np.array([qubit])
+        return _parsed([_line("R", _halves(pair))]) + creation(pair) + channel(noise, pair)
+
+    @cache
+    def running(step: Step) -> stim.Circuit:
+        lines = _both_parties(step)
+        if step.name in CHECKS:
+            measuring = (line.partition(" ") for line in lines)
+            lines = [f"{_noisy(name, readout)} {target}" for name, _, target in measuring]
+            lines.append("DETECTOR rec[-2] rec[-1]")
+        elif step.name in CONTROLLED and gate_noise:
+            lines.append(_line(_noisy("DEPOLARIZE2", gate_noise), _halves(np.array(step.qubits)).T))
+        return _parsed([*lines, "TICK"])
+
+    circuit, names = stim.Circuit(), list(range(program.qubits))
+    for qubit in range(program.carried):
+        circuit += taking(qubit)
+    for _ in range(frames):
+        for name, own in program.steps:
+            qubits = tuple(names[qubit] for qubit in own)
+            if name == TAKE:
+                circuit += taking(qubits[0])
+            elif name == OUT:
+                circuit += verdicts(np.array(qubits), observable)
+                observable += 2
+            else:
+                circuit += running(Step(name, qubits))
+        names = [names[qubit] for qubit in program.renumbering]
+    return circuit
+
+
+def _both_parties(step: Step) -> list[str]:
+    return [
+        line
+        for side in (_ALICE, _BOB)
+        for line in instructions(
+            Step(step.name, tuple(2 * qubit + side for qubit in step.qubits)), bob=side == _BOB
+        )
+    ]
 
 
 def detectors(scheme: Scheme, frames: int) -> Pairs:

@@ -35,10 +35,8 @@ def printed(*words, given=None, **flags):
 @pytest.mark.parametrize(
     ("name", "command", "left_out"),
     [
-        *(
-            (name, COMMANDS[name], ())
-            for name in ("simulate", "plan", "sweep", "circuit", "decode")
-        ),
+        *((name, COMMANDS[name], ()) for name in ("simulate", "plan", "sweep", "decode")),
+        ("circuit", COMMANDS["circuit"], ("only",)),
         ("demo", COMMANDS["demo"], ("insecure",)),
         ("describe", COMMANDS["code"].commands["show"], ()),
         ("open_alice", COMMANDS["alice"], ("backend", "out", "overwrite")),

@@ -14,6 +14,8 @@ from ebitflow.protocol.errors import InputError, RunError
 from ebitflow.settings.flags import option
 from ebitflow.settings.loading import load_code
 
+PROGRAMS = ("pumping", "expedient", "stringent")
+
 
 def run(*arguments):
     return CliRunner().invoke(app, ["code", *arguments], catch_exceptions=False)
@@ -78,8 +80,12 @@ def test_list_agrees_with_show_and_loads_no_numpy():
     script = "import sys; sys.modules['numpy'] = None; from ebitflow.cli import run; run()"
     command = [sys.executable, "-c", script, "code", "list", "--json"]
     listed = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    assert [facts["name"] for facts in listed] == [*CATALOGUE, *STANDARD]
-    for facts in listed[0], *listed[-len(STANDARD) :]:
+    assert [facts["name"] for facts in listed] == [*CATALOGUE, *STANDARD, *PROGRAMS]
+    for facts in listed[-len(PROGRAMS) :]:
+        assert facts.keys() >= listed[0].keys()
+        assert facts["name"] in run("list").stdout
+        assert answer("show", facts["name"])["stages"][0]["program"] == facts["program"]
+    for facts in listed[0], *listed[len(CATALOGUE) : -len(PROGRAMS)]:
         assert facts.pop("origin") in run("list").stdout
         assert answer("show", facts["name"]).items() >= facts.items()
 
