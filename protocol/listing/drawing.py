@@ -23,7 +23,7 @@ def drawing(repeat: Repeat) -> str:
     >>> from ebitflow.protocol.circuits.protocols import standard
     >>> from ebitflow.protocol.listing.repeat import repeat_of
     >>> print(drawing(repeat_of(standard("double-selection"))))
-    0   pair--Z--H-----------OUT
+    0   pair--Z--H----------OUT
               |
     1   pair--X--X--MZ
                  |

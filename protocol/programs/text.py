@@ -29,6 +29,8 @@ _ONE_QUBIT = re.compile(f"({'|'.join([OUT, *CHECKS, *ROTATIONS])}){_NUMBER}")
 def parse_program(text: str) -> Program:
     """The program that `text` writes, in any letter case, with spaces, commas or semicolons.
 
+    A comment runs from `#` to the end of its line.
+
     >>> pumping = parse_program("restart Z0X1 MZ1 Z1X0 MX1 OUT0")
     >>> pumping.qubits, pumping.takes
     (2, 3)
@@ -38,7 +40,7 @@ def parse_program(text: str) -> Program:
             f"This program has {len(text):,} characters, and the limit is {_MAX_CHARACTERS:,}. "
             "Split it into stages."
         )
-    first, *words = re.findall(r"[^\s,;\ufeff]+", text.upper()) or [""]
+    first, *words = re.findall(r"[^\s,;\ufeff]+", re.sub("#.*", "", text).upper()) or [""]
     try:
         mode = Mode(first.lower())
     except ValueError:

@@ -120,6 +120,13 @@ def test_work_on_decoders_refuses_a_program(use, code):
         use(code)
 
 
+def test_a_programs_file_may_have_comments(tmp_path):
+    path = tmp_path / "pumping.code"
+    path.write_text("# mine\nProgram: restart z0x1 mz1  # bits, then\nZ1X0 MX1 OUT0  # phases\n")
+    ours, standard = (ebitflow.describe(code)["stages"][0] for code in (path, "pumping"))
+    assert ours["program"] == standard["program"]
+
+
 def test_a_program_is_not_recorded(tmp_path):
     with pytest.raises(InputError, match="or a program"):
         ebitflow.simulate(code=STREAMING, frames=10, record=tmp_path / "stream.rec")
