@@ -116,10 +116,21 @@ def _left_out(settings: Settings, stages: list[Stage]) -> Iterator[str]:
 
 def _noises(settings: Settings, stages: list[Stage]) -> list[Noise]:
     """Of the pairs that each stage takes, after any twirl and before any rotation."""
-    from ebitflow.run.assembly import chain_of, hardware_of
+    prepared = [settings.noise.prepared(stages[0].code.preparation)]
+    if stages[1:]:
+        from ebitflow.forecasting.forecast import forecast
+        from ebitflow.run.assembly import hardware_of, link_of
 
-    chain = chain_of(settings, hardware_of(settings), stages) if stages[1:] else []
-    prepared = [settings.noise.prepared(stages[0].code.preparation), *(t.noise for t in chain[1:])]
+        hardware, delay = hardware_of(settings), link_of(settings).delay
+        found = forecast(
+            stages,
+            hardware,
+            settings.window,
+            settings.step,
+            delay,
+            noisy_gates=settings.noisy_gates,
+        )
+        prepared += [expected.entering for expected in found[1:]]
     return [
         noise.prepared(_undoing(code.preparation))
         for noise, (code, _) in zip(prepared, stages, strict=True)

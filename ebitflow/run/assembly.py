@@ -5,6 +5,7 @@ from __future__ import annotations
 import secrets
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from math import ceil, inf
 from pathlib import Path
 from time import perf_counter
@@ -111,7 +112,17 @@ def link_of(settings: Settings) -> Link:
 
 
 def stages_of(settings: Settings) -> list[Stage]:
-    return load_chain(settings.code, settings.construction, settings.target)
+    """As they will run."""
+    return in_memory(load_chain(settings.code, settings.construction, settings.target), settings)
+
+
+def in_memory(stages: list[Stage], settings: Settings) -> list[Stage]:
+    """With any codes that `--qubits` cannot hold run pair by pair, if that fits."""
+    if not settings.qubits:
+        return stages
+    from ebitflow.run.fitting import fitted
+
+    return fitted(stages, settings, hardware_of(settings))
 
 
 def chain_of(
@@ -217,10 +228,13 @@ def problem_of(settings: Settings, code: Code | None = None) -> Problem:
 
 
 @contextmanager
-def source_of(settings: Settings) -> Iterator[Source]:
-    """Any device or recording that the settings ask for is closed when the block ends."""
+def source_of(settings: Settings, alone: bool = False) -> Iterator[Source]:
+    """Any device or recording that the settings ask for is closed when the block ends.
+
+    A source that is started `alone` does not know Bob's window, so it allows for the shortest.
+    """
     hardware = hardware_of(settings)
-    stages = stages_of(settings)
+    stages = stages_of(replace(settings, window=0, step=1) if alone else settings)
     first = stages[0].code
     if settings.record and (stages[1:] or first.detecting or first.preparation or first.program):
         raise InputError(

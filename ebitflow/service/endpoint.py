@@ -151,7 +151,7 @@ def open_endpoint(
         role: Role
         finishers: list[Job] = []
         if name == SOURCE:
-            role = source = stack.enter_context(assembly.source_of(settings))
+            role = source = stack.enter_context(assembly.source_of(settings, alone=not demo))
             if not demo:
                 source.go_live(clock)
         elif name == ALICE:

@@ -63,7 +63,9 @@ def _reasons(s: Settings, codes: tuple[Code, ...]) -> Iterator[tuple[str, str]]:
     if codes:
         yield from _of_the_catalysts(s, max(codes, key=lambda code: code.catalysts))
         yield from _of_the_pace(s, codes[0])
-    if (codes[1:] or any(code.detecting for code in codes)) and not any(c.memory for c in codes):
+    if (codes[1:] or any(c.detecting or c.program for c in codes)) and not any(
+        c.memory for c in codes
+    ):
         for name in ("window", "step"):
             yield name, ": no stage is a convolutional code"
 

@@ -27,7 +27,7 @@ from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.errors import InputError, RunError, TargetError, quoted
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Terms
-from ebitflow.run.assembly import chain_of, hardware_of
+from ebitflow.run.assembly import chain_of, hardware_of, in_memory
 from ebitflow.run.devices import check_device
 from ebitflow.run.simulation import run_simulation
 from ebitflow.run.summary import Summary
@@ -108,7 +108,7 @@ def _chain(settings: Settings) -> list[Terms]:
 @lru_cache(maxsize=MAX_POINTS)
 def _forecast_chain(settings: Settings) -> list[Terms]:
     """A chain's terms come from a forecast, which is slow enough to do only once for a point."""
-    chain = chain_of(settings, hardware_of(settings), _stages_of(settings))
+    chain = chain_of(settings, hardware_of(settings), in_memory(_stages_of(settings), settings))
     return [replace(terms) for terms in chain]
 
 
