@@ -102,6 +102,8 @@ def _remedy_for_no_gain(run: Report, summary: Summary) -> str:
         return "--catalyst recycled"
     decayed = causes["decay_before"] + causes["decay_after"]
     if hardware.gate_noise and causes["gates"] >= decayed:
+        if last.scheme.program:  # it has no fault model, and so no floor to give
+            return "better gates" if last.scheme.code.detecting else "better gates, or a --target"
         floor = _model(run.last).floor
         # Recurrence keeps only pairs whose checks all agree, so a target cannot tell them apart.
         alike = all(terms.scheme.code.detecting for terms in run.chain)

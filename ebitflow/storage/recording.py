@@ -178,6 +178,8 @@ class Recording:
                 raise ProtocolError(self.cut or "it has no header")
             self.terms: Terms = reader(Terms)(header.get("terms"), "terms")
             self.terms.check()
+            if self.terms.layout.program:
+                raise ProtocolError("it is of a program, which no decoder can be tried on")
             self.decoding = reader(tuple[int, ...] | None)(header.get("decoding"), "decoding")
             if self.decoding and not (len(self.decoding) == 2 and self.decoding >= (0, 1)):
                 raise ProtocolError("its window and step are out of range")

@@ -22,7 +22,6 @@ from ebitflow.plugins.given import Given
 from ebitflow.plugins.kinds import DECODER, DEVICE, Kind
 from ebitflow.plugins.lookup import BUILT_IN, find_decoder, find_own, load_decoder
 from ebitflow.protocol.circuits.protocols import STANDARD
-from ebitflow.protocol.codes.catalogue import CATALOGUE
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.errors import InputError, RunError, TargetError, quoted
 from ebitflow.protocol.noise import Noise
@@ -34,7 +33,7 @@ from ebitflow.run.summary import Summary
 from ebitflow.settings.chains import load_chain, split_chain
 from ebitflow.settings.flags import FLAGS, SIMULATE, Settings, read_settings
 from ebitflow.settings.hardware_files import preset_name
-from ebitflow.settings.loading import inlined, read_text
+from ebitflow.settings.loading import built_in, inlined, read_text
 from ebitflow.study import MAX_POINTS
 
 _LATER = (
@@ -159,8 +158,7 @@ class Reader:
 
     def _stage(self, text: str) -> tuple[str, bool]:
         """Its usual name or its full path, and whether it is a file."""
-        name = text.lower().replace("_", "-")
-        if name in CATALOGUE or (name := "-".join(name.split())) in STANDARD:
+        if name := built_in(text):
             return name, False
         return (
             (file, True)

@@ -127,6 +127,11 @@ def test_a_programs_file_may_have_comments(tmp_path):
     assert ours["program"] == standard["program"]
 
 
+def test_advice_quotes_no_floor_for_a_program():
+    summary = ebitflow.simulate(code="pumping", noise=1e-4, gate_noise=0.02, frames=2000)
+    assert summary["warnings"][0].endswith("Try better gates.")
+
+
 def test_a_program_is_not_recorded(tmp_path):
     with pytest.raises(InputError, match="or a program"):
         ebitflow.simulate(code=STREAMING, frames=10, record=tmp_path / "stream.rec")

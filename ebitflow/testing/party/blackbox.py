@@ -16,6 +16,7 @@ from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.framing import Parser, encode
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE, VERSION
 from ebitflow.protocol.wire.role import HEARTBEAT, SILENCE, TITLES
+from ebitflow.run.assembly import refuse_programs, stages_of
 from ebitflow.run.simulation import run_simulation
 from ebitflow.settings.flags import Settings
 from ebitflow.testing.decoder.conformance import MAX_FRAMES, MAX_LAG
@@ -56,6 +57,7 @@ class BlackBox:
             raise InputError(
                 f"Bob cannot be called at {bob}. Give --bob the port that he listens on."
             )
+        refuse_programs(stage.code for stage in stages_of(self.settings))
         self._found: dict[str, Finding] = {}
 
     def run(

@@ -15,7 +15,7 @@ from ebitflow.channel.classical.address import LOOPBACK, Address, bound, listen
 from ebitflow.channel.classical.tcp import Service, clock, ungrouped
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE
 from ebitflow.protocol.wire.role import BROKEN, SILENCE, TITLES, Event
-from ebitflow.run.assembly import chain_of, hardware_of, refuse_programs, stages_of
+from ebitflow.run.assembly import chain_of, hardware_of
 from ebitflow.settings.flags import Settings
 from ebitflow.testing.accuracy import ReferenceDecoding
 from ebitflow.testing.party.probes import AliceProbe, BobProbe, Probe, SourceProbe
@@ -43,7 +43,6 @@ class Harness:
         self.party, self.title, self.command = party, TITLES[party], command
         self.process: Process | None = None
         self._settings = settings
-        refuse_programs(stage.code for stage in stages_of(settings))
         hardware = hardware_of(settings)
         chain = chain_of(settings, hardware)
         self.source = SourceProbe(secrets.token_hex(6), 0, chain, hardware)

@@ -45,7 +45,7 @@ def _forecast(source: Source, shapes: list[tuple[int, int]], delay: float) -> fl
     chain, (windows, steps) = source.chain, zip(*shapes, strict=True)
     window = None if list(windows) == [terms.scheme.window for terms in chain] else max(windows)
     stages = [Stage(terms.scheme.code, terms.target) for terms in chain]
-    gates = bool(source.terms.scheme.circuit)
+    gates = any(terms.scheme.circuit for terms in chain)
     expected = forecast(stages, source.hardware, window, max(steps), delay, noisy_gates=gates)
     return expected[-1].least_risk
 

@@ -155,6 +155,6 @@ def test_a_stim_circuit_that_loses_its_pairs_is_refused(circuit, complaint):
 
 @pytest.mark.processes
 def test_alice_can_load_programs_without_numpy():
-    modules = ", ".join(f"ebitflow.protocol.programs.{m}" for m in ("standard", "from_code"))
+    modules = ", ".join(f"ebitflow.protocol.programs.{m}" for m in ("standard", "rounds"))
     script = f"import sys, {modules}; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
