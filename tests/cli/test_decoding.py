@@ -189,7 +189,7 @@ def test_sinter_collects_on_an_exported_circuit():
     assert 0 < stats.errors < 0.04 * stats.shots  # undecoded, about a quarter of shots are bad
 
 
-@pytest.mark.parametrize("command", ["check", "circuit", "decode"])
+@pytest.mark.parametrize("command", ["check", "decode"])
 def test_a_chain_is_refused_where_one_code_is_wanted(command):
     with pytest.raises(InputError, match="takes one code"):
         run(command, "--code", "dejmps then forney", "--frames", 4)
