@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ebitflow.api.circuits import AS_PLANNED, staged
+from ebitflow.protocol.errors import InputError
 from ebitflow.settings.flags import Settings
 from ebitflow.settings.remarks import remarks
 
@@ -14,7 +15,8 @@ if TYPE_CHECKING:
     from ebitflow.protocol.codes.chain import Stage
 
 _OF_A_DATASHEET = ("construction", "noise", "gate_noise", "readout", "seed")
-DESCRIBE = tuple(dict.fromkeys((*_OF_A_DATASHEET, *AS_PLANNED)))
+DESCRIBE = tuple(dict.fromkeys((*_OF_A_DATASHEET, *AS_PLANNED, "frames")))
+_PAIRS_OF_A_RUN = 30_000
 _OF_A_RUN = (
     "noisy_pairs",
     "released_pairs",
@@ -57,12 +59,17 @@ def _short_run(
     settings: Settings, stages: list[Stage], warn: Callable[[str], None]
 ) -> dict[str, Any]:
     """The gates are worth showing even where the run is refused."""
-    from ebitflow.protocol.errors import InputError
+    from ebitflow.run.assembly import hardware_of
     from ebitflow.run.simulation import run_simulation
 
+    if settings.frames == 0:
+        raise InputError("This command cannot take an endless stream. Give --frames above 0.")
     if stages[1:]:
         warn("A chain's yield and infidelity need a long run: give `simulate` the same flags.")
         return {}
+    if settings.frames is None:  # giving the frames alone would change the default rate
+        frames = _PAIRS_OF_A_RUN // stages[0].code.n
+        settings = replace(settings, frames=frames, rate=hardware_of(settings).rate)
     try:
         summary = run_simulation(settings)
     except InputError as error:

@@ -82,6 +82,7 @@ class _Planned(_Construction, _Hardware, _Target, total=False):
 
 
 class Describe(_Planned, total=False):
+    frames: Number
     seed: Number
     steps: bool | None
 

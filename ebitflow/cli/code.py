@@ -9,6 +9,7 @@ import typer
 from ebitflow.api.descriptions import DESCRIBE, description
 from ebitflow.cli.options import takes, warn
 from ebitflow.cli.search import search
+from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.programs.program import Program
 from ebitflow.protocol.programs.standard import STANDARD_PROGRAMS, standard_program
 from ebitflow.protocol.programs.text import PREFIX
@@ -62,12 +63,13 @@ def _listed_program(name: str, program: Program) -> dict[str, object]:
 
 
 @app.command()
-@takes(*DESCRIBE, "json")
+@takes("code", *DESCRIBE, "json")
 def show(
     settings: Settings,
-    code: Annotated[
-        str, typer.Argument(help="A built-in name, a spec, a file with one, or a chain.")
-    ],
+    given: Annotated[
+        str | None,
+        typer.Argument(metavar="CODE", help="A name, a spec, a file or a chain; or use --code."),
+    ] = None,
     steps: Annotated[
         bool, typer.Option("--steps", help="For one code, add the gates that each party runs.")
     ] = False,
@@ -79,7 +81,10 @@ def show(
     from ebitflow.cli.datasheet import render
     from ebitflow.cli.stage_sheets import render_stages
 
-    settings = replace(settings, typed=settings.typed - {"json"})
+    if (given is None) != ("code" in settings.typed):
+        raise InputError("Name one code to show, as in `ebitflow code show forney`.")
+    code = settings.code if given is None else given
+    settings = replace(settings, typed=settings.typed - {"code", "json"})
     facts = description(code, settings, lambda remark: warn([remark]), steps)
     if settings.json:
         print(json.dumps(facts, indent=2))

@@ -35,7 +35,7 @@ def render_stages(facts: Facts) -> str:
         blocks.append(_block("Bob's steps", stage["bob"]))
     blocks += [textwrap.fill(text, _WIDTH) for text in ([KEY, _CHAIN] if stages[1:] else [KEY])]
     if run := facts.get("run"):
-        title = "A short run, as `ebitflow simulate` makes with these flags"
+        title = "A short run with these flags; `ebitflow simulate` says more"
         blocks.append("\n".join([title, *columns(_results(run), "  ")]))
     return "\n\n".join(blocks)
 
@@ -78,4 +78,5 @@ def _results(run: Facts) -> Iterator[tuple[str, str]]:
         low, high = run["infidelity_interval"]
         yield "bad pairs", f"{run['bad_pairs']:,} of {run['released_pairs']:,}"
         yield "infidelity out", f"{low:.1e} to {high:.1e} (95%), counted"
+    if run["expected_infidelity"] is not None:
         yield "expected", f"{run['expected_infidelity']:.2e}: the mean risk, by Bob's model"

@@ -95,11 +95,22 @@ def test_show_and_circuit_give_the_same_steps_for_a_chain():
         assert part == "drawing" or stim.Circuit(text).num_measurements == 4
 
 
+def test_both_take_the_flags_that_a_plan_prints():
+    flags = "--code", "forney", "--window", 2, "--hardware", "near-term", "--target", 2e-3
+    flags += "--rate", 1000, "--qubits", 50, "--frames", 30
+    facts = json.loads(run("code", "show", *flags, "--json").stdout)
+    assert (facts["name"], facts["run"]["noisy_pairs"]) == ("forney@0.002", 90)
+    assert "DEPOLARIZE2" in run("circuit", *flags).stdout
+    with pytest.raises(InputError, match="Name one code"):
+        run("code", "show", "dejmps", *flags)
+
+
 def test_a_program_is_shown_with_no_generators_and_a_counted_run():
     facts = ebitflow.describe("pumping", noise="F=0.9")
     assert facts.keys() == {"name", "stages", "run"}
     assert facts["run"]["yield"] == pytest.approx(0.26543, abs=0.01)
     assert facts["run"]["expected_infidelity"] == pytest.approx(0.04348, abs=1e-5)
+    assert "expected" not in run("code", "show", "rotate ZXY then forney", "--noise", 0.01).stdout
     assert "counted" in run("code", "show", "pumping", "--noise", "F=0.9").stdout
 
 
