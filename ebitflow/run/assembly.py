@@ -24,6 +24,7 @@ from ebitflow.run.devices import check_device, device_of
 from ebitflow.settings.chains import load_chain, split_chain, what_was_read
 from ebitflow.settings.flags import Settings
 from ebitflow.settings.loading import load_code
+from ebitflow.settings.nodes import lifetimes
 from ebitflow.settings.remarks import remarks
 
 if TYPE_CHECKING:
@@ -50,13 +51,7 @@ def _new_name() -> str:
 def hardware_of(settings: Settings) -> Hardware:
     s = settings
     rate = s.rate if s.rate is not None else _WATCHABLE_RATE if s.frames is None else 0.0
-    t1 = s.t1 or s.memory
-    t2 = s.t2 or (s.memory if s.memory < inf else 2 * t1)
-    if t2 > 2 * t1:
-        raise InputError(
-            f"No memory has T2 = {t2:g} s with T1 = {t1:g} s: T2 is at most twice T1. "
-            "Lower --t2, or raise --t1."
-        )
+    t1, t2 = lifetimes(s.memory, s.t1, s.t2)
     if s.burst_noise and s.burst_every <= s.burst_length:
         raise InputError(
             f"Bursts of {s.burst_length} frames cannot come every {s.burst_every}. "

@@ -16,6 +16,7 @@ from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import CATALYSTS, MAX_BATCH, MAX_IN_FLIGHT, MAX_POOL, MAX_WINDOW
 from ebitflow.settings import units
 from ebitflow.settings.hardware_files import PRESETS, read_hardware
+from ebitflow.settings.nodes import LIFETIMES, NODE_FLAGS, NODES, Figures, equal_nodes, overlaid
 from ebitflow.settings.pairs import noises_of, read_pairs
 from ebitflow.settings.readings import readings
 from ebitflow.settings.typed_text import flag_name, typed_text
@@ -199,35 +200,77 @@ def read_settings(
     names = list(allowed)
     typed = _read(values, names, folder)
     hardware = typed["hardware"].text if "hardware" in typed else ""
-    given = (_stated(hardware, typed, names) if hardware else {}) | typed
+    stated, of_the_file = _stated(hardware, typed, names) if hardware else ({}, [])
+    given = stated | typed
     read = {name: value.value for name, value in given.items()}
     noises, notes = noises_of(read.get("noise"), read.get("burst_noise"))
-    for name, value in given.items():
-        notes += readings(option(name), FLAGS[name].shape, value.text)
+    notes += _readings(given) + of_the_file
     read.update(noises)
     return Settings(**read, typed=frozenset(typed), readings=tuple(notes))
 
 
 class _Value(NamedTuple):
+    """`text` is empty if the value was worked out from others."""
+
     text: str
     value: Any
 
 
-def _stated(hardware: str, typed: Mapping[str, _Value], names: list[str]) -> dict[str, _Value]:
-    """What the hardware file adds."""
+_Values = dict[str, _Value]
+
+
+def _readings(given: _Values) -> list[str]:
+    return [
+        reading
+        for name, value in given.items()
+        if value.text
+        for reading in readings(option(name), FLAGS[name].shape, value.text)
+    ]
+
+
+def _stated(hardware: str, typed: _Values, names: list[str]) -> tuple[_Values, list[str]]:
+    """What the hardware file adds, and notes on how."""
+    notes: list[str] = []
     try:
         allowed = [name for name in SIMULATE if name != "hardware"]
         folder = Path(os.path.expanduser(hardware.strip())).parent  # noqa: PTH111
-        stated = _read(read_hardware(hardware), allowed, folder)
+        file = read_hardware(hardware)
+        stated = _read(file.flags, allowed, folder)
+        if file.nodes:
+            stated, notes = _with_nodes(stated, file.nodes, typed)
     except InputError as error:
         raise InputError(f"In --hardware {quoted(hardware, 200)}: {error}") from None
     # A typed flag also wins over those that would only stand in its way.
     flat_out = "rate" in typed and typed["rate"].value == 0
     outranked = ["t1", "t2"] * ("memory" in typed) + ["arrivals"] * flat_out
-    return {k: v for k, v in stated.items() if k in names and k not in outranked}
+    return {k: v for k, v in stated.items() if k in names and k not in outranked}, notes
 
 
-def _read(values: Mapping[str, object], names: list[str], folder: Path) -> dict[str, _Value]:
+def _with_nodes(
+    stated: _Values, tables: Mapping[str, Mapping[str, object]], typed: _Values
+) -> tuple[_Values, list[str]]:
+    """`stated`, with the figures that stand for those of Alice's and Bob's tables, and notes."""
+
+    def figures(values: _Values) -> Figures:
+        return {name: values[name].value for name in NODE_FLAGS if name in values}
+
+    nodes, notes = [], []
+    for node in NODES:
+        try:
+            own = _read(tables.get(node, {}), list(NODE_FLAGS), Path())
+        except InputError as error:
+            raise InputError(f"Under [{node}], {error}") from None
+        nodes.append(overlaid(overlaid(figures(stated), figures(own)), figures(typed)))
+        notes += _readings({name: own[name] for name in own if name not in typed})
+    equal, note = equal_nodes(*nodes)
+    kept = {name: stated[name] for name in stated if name not in LIFETIMES or name in equal}
+    for name, value in equal.items():
+        if name not in kept or kept[name].value != value:
+            kept[name] = _Value("", value)
+    return kept, notes + note
+
+
+def _read(values: Mapping[str, object], names: list[str], folder: Path) -> _Values:
     read = {}
     for key, value in values.items():
         name = flag_name(key)
