@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import sqrt
 from typing import Any
 
+from ebitflow.protocol.errors import TargetError
 from ebitflow.protocol.exact.model import MAX_ENTANGLED, Conditions
 from ebitflow.protocol.programs.program import Mode, Program
 from ebitflow.protocol.programs.text import PREFIX
@@ -29,7 +30,10 @@ def programs(settings: Settings, seed: int) -> Iterator[Ranked | None]:
     conditions = Conditions(hardware.noise, hardware.misread, local, round_trip, round_trip)
 
     def count(program: Program) -> Score:
-        run = _run(settings, program, _RANKING_PAIRS, seed=0)
+        try:
+            run = _run(settings, program, _RANKING_PAIRS, seed=0)
+        except TargetError:  # with the real waits, none of its outputs is good enough
+            return Score(0.0, 0.0)
         return Score(run["yield"], sqrt(run["released_pairs"]) / run["noisy_pairs"] / 2)
 
     rough = hardware.decays or settings.erasure or settings.burst_noise or settings.cutoff
