@@ -9,6 +9,7 @@ from ebitflow.bob.catalysts import RecyclingReleases, with_catalyst_errors
 from ebitflow.bob.decoders.aligned import Aligned
 from ebitflow.bob.decoders.default import default_decoder
 from ebitflow.bob.decoders.interface import Decoder, Problem
+from ebitflow.bob.decoders.posterior import PosteriorDecoder
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
 from ebitflow.bob.live_window import LiveWindow
 from ebitflow.bob.releases import Releases, Shape
@@ -65,6 +66,8 @@ class Pipeline(Forkable):
         self.queue = DecoderQueue(decoding, terms.batch)
         problem = self._problem(terms)
         self._decoders = self._build_decoders(terms, problem, decoding, position.frame)
+        self.uses_waits = terms.waits and isinstance(self.decoders[-1], PosteriorDecoder)
+        """Whether his risks allow for how long each pair really waited."""
         check_target(terms, problem)
         shape = Shape(
             window=self.window,
@@ -97,11 +100,13 @@ class Pipeline(Forkable):
         # After a restart, leave out a few old frames so that the steps fall where they did.
         skip = -first_frame % self.step
         skip = skip if skip <= _MOST_SKIPPED else 0
-        usual = ViterbiDecoder if self.name == "viterbi" else Problem.posterior
-        chosen = Aligned((decoding.build or usual)(problem), terms.scheme, skip)
-        if chosen.soft or not needs_chances(terms):
+        timed = replace(problem, waits=terms.waits)
+        if self.name.lower() == "posterior":
+            return [Aligned(timed.posterior(), terms.scheme, skip)]
+        chosen = Aligned((decoding.build or ViterbiDecoder)(problem), terms.scheme, skip)
+        if chosen.soft or not (terms.needs_risks or terms.catalyst == "recycled"):
             return [chosen]
-        return [chosen, Aligned(problem.posterior(exact=terms.needs_risks), terms.scheme, skip)]
+        return [chosen, Aligned(timed.posterior(exact=terms.needs_risks), terms.scheme, skip)]
 
     @property
     def decoders(self) -> list[Decoder]:

@@ -74,6 +74,7 @@ class BobStage:
             target=self._decoding.target,
             frame_time=pipeline.queue.frame_time,
             stage=stage,
+            waits=pipeline.uses_waits,
         )
         yield from self._unscored
         if self._consumer is not None:

@@ -55,7 +55,7 @@ class Pairing:
         ]
         program = terms.scheme.program
         self._takes = program.takes if program else terms.layout.n
-        self._times = len(program.rounds) + program.takes if program else 0
+        self._times = terms.times_a_frame
         """Those two are the priors and the times that Bob is given for a frame."""
         self._queues: dict[str, deque[Outcomes]] = {SOURCE: deque(), ALICE: deque()}
         self.batches = dict.fromkeys(self._queues, batch)

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.bob.decoders.interface import Decoder
+from ebitflow.bob.decoders.posterior import PosteriorDecoder
+from ebitflow.bob.decoders.program import ProgramDecoder
 from ebitflow.protocol.circuits.parity import blank_unmeasured
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.forking import Forkable
@@ -25,6 +27,7 @@ class Aligned(Forkable):
         self._lead, self._seen, self._committed = scheme.lead + skip, 0, 0
         self._erased = np.zeros((scheme.lag, scheme.code.n), np.uint8)
         self._priors = np.zeros((scheme.lag, scheme.code.n, 3), np.float32)
+        self._times: Seconds | None = None
         self._heralded = False
         self.soft = bool(getattr(decoder, "soft", False))
 
@@ -51,14 +54,24 @@ class Aligned(Forkable):
                 joined = np.concatenate([self._priors, priors])
                 priors, self._priors = joined[: len(priors)], joined[len(priors) :]
             self.decoder.prior(priors[unread:])
-        if times is not None:
-            self.decoder.timed(times)  # type: ignore[attr-defined]
+        if times is not None and isinstance(self.decoder, PosteriorDecoder | ProgramDecoder):
+            self.decoder.timed(self._late(times)[unread:])
         corrections = self.decoder.feed(syndromes[unread:])
         if self._committed < self._lead:
             leading = self._blank(min(self._seen, self._lead) - self._committed)
             corrections = np.concatenate([leading, corrections])
         self._committed += len(corrections)
         return corrections
+
+    def _late(self, times: Seconds) -> Seconds:
+        """The new pairs' waits go with their frame, `lag` rounds on; the held pairs', at once."""
+        if not self._scheme.lag:
+            return times
+        if self._times is None:
+            self._times = np.zeros((self._scheme.lag, times.shape[1]))
+        joined = np.concatenate([self._times, times])
+        late, self._times = joined[: len(times)], joined[len(times) :]
+        return np.hstack([times[:, :1], late[:, 1:]])
 
     def finish(self) -> NDArray[Any]:
         return self._padded(self.decoder.finish())

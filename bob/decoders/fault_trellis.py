@@ -45,7 +45,7 @@ class FaultTrellis:
 
     Attributes:
         spans: For each output of frame 0, the first and last stages that touch it.
-        delays: For each noisy pair of frame 0, its stage.
+        delays: For each noisy pair of frame 0, its stage; and then for any pair whose wait is told.
     """
 
     def __init__(self, model: FaultModel, rows: tuple[int, ...]) -> None:
@@ -53,10 +53,20 @@ class FaultTrellis:
         self._model, self._rows, self._m = model, rows, code.m
         staged = [self._staged(site) for site in model.inputs[: code.n]]
         self.delays, inputs = [stage for stage, _ in staged], [section for _, section in staged]
-        self._varying = inputs if model.priors else []
-        fixed = model.sites[len(self._varying) :]
+        self._varying = list(inputs) if model.priors else []
+        fixed = model.steady if model.waits else model.sites[len(self._varying) :]
+        # A held pair's wait is known with the round that it ends, `lag` frames before its inputs.
+        for site in model.between_rounds if model.waits else ():
+            stage, section = self._staged(site, earliest=-model.scheme.lag)
+            self.delays.append(stage + model.scheme.lag)
+            self._varying.append(section)
         self._sections = _merged(self._staged(x)[1] for site in fixed for x in _split(site))
-        flips = [flip for s in (*inputs, *self._sections) for fault in s.faults for flip in fault]
+        flips = [
+            flip
+            for s in (*inputs, *self._varying, *self._sections)
+            for fault in s.faults
+            for flip in fault
+        ]
         self.open = {i: 1 + max((t for t, bit in flips if bit == i), default=0) for i in rows}
         self.bits = sum(self.open.values())
         touching = [
@@ -120,7 +130,7 @@ class FaultTrellis:
         gather = origins[::lanes] & -lanes, picks.astype(np.uint8)
         return (*gather, factors, masks.astype(np.int64, "C"), chances, mirrors, outputs)
 
-    def _staged(self, site: Site) -> tuple[int, Section]:
+    def _staged(self, site: Site, earliest: int | None = None) -> tuple[int, Section]:
         effects, scheme = self._model.effects, self._model.scheme
         faults = []
         for effect in (*site.effects, 0)[:2]:
@@ -131,6 +141,7 @@ class FaultTrellis:
             faults.append(flips)
         both = faults[0] | faults[1]
         stage = min([t for t, bit in both if bit < self._m] or [t for t, _ in both] or [0])
+        stage = stage if earliest is None else max(stage, earliest)
         x, y = (frozenset((t - stage, bit) for t, bit in flips) for flips in faults)
         return stage, Section((x, y), (*site.chances, 0.0, 0.0)[:4])
 
@@ -141,7 +152,7 @@ class FaultTrellis:
         Paulis. The state before the stage and its syndrome then tell what it does to the output.
         """
         stage, known = self.spans[slot][1], {0: 0}
-        for section in (*self._inputs, *self._sections):
+        for section in (*self._inputs, *self._varying, *self._sections):
             for fault in section.faults:
                 checks = sum(1 << i for i in self._rows if (0, i) in fault)
                 pauli = sum(1 << b for b in (0, 1) if (-stage, self._m + 2 * slot + b) in fault)

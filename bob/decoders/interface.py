@@ -36,6 +36,7 @@ class Problem:
         erasures: Whether pairs may be heralded as erased.
         scheme, local, catalysts: What `faults` are derived from. By default, all are perfect.
         pair_priors: Whether each pair comes with a prior of its own. `noise` is then their mean.
+        waits: For the built-in posterior decoder alone: whether it is told each frame's waits.
     """
 
     code: Code
@@ -48,6 +49,7 @@ class Problem:
     local: LocalHardware = LocalHardware()
     catalysts: Noise | None = None
     pair_priors: bool = False
+    waits: bool = field(default=False, repr=False)
 
     @classmethod
     def of(cls, terms: Terms, window: int, step: int) -> Problem:
@@ -74,7 +76,8 @@ class Problem:
             misread=self.readout,
             local=self.local,
             catalysts=self.catalysts,
-            priors=self.pair_priors,
+            priors=self.pair_priors or self.waits,
+            waits=self.waits,
         )
 
     @cached_property

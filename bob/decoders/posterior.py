@@ -5,7 +5,7 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ebitflow.bob.decoders.fault_trellis import MAX_BITS, FaultTrellis
 from ebitflow.bob.decoders.forward_backward import SLOT, advance, place_priors
@@ -13,7 +13,8 @@ from ebitflow.bob.decoders.lanes import aligned
 from ebitflow.protocol.circuits.fault_model import FaultModel
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.forking import Forkable
-from ebitflow.protocol.frames import FrameBuffer, Frames
+from ebitflow.protocol.frames import FrameBuffer, Frames, Seconds
+from ebitflow.protocol.priors import Priors, preparation_matrix, priors_on_entry
 from ebitflow.protocol.timing import frames_due
 
 Chances = NDArray[np.float64]
@@ -44,6 +45,8 @@ class PosteriorDecoder(Forkable):
         self._erased: Frames | None = None
         start = shared.earliest - shared.warm_up
         self._given: NDArray[np.float32] | None = None
+        self._model, self._waits = model, np.zeros((0, 1))
+        self._preparation = preparation_matrix(code.preparation)
         self._priors = FrameBuffer(shared.usual.size, shared.usual.dtype.type, start)
         self._unmeasured = (1 << code.m) - 1 << code.m
         # Faults from before the stream can flip its first checks, so begin well before it.
@@ -55,6 +58,7 @@ class PosteriorDecoder(Forkable):
         self._committed = 0
         if shared.usual.size:  # load this kernel too, before the first frame is timed with that
             nothing = np.zeros((0, code.n, 3), np.float32)
+            self._after(np.zeros(3), np.zeros((0, 1)), self._preparation)
             place_priors(
                 np.zeros(0, np.int64), self._priors.view(0, 0), nothing, shared.delays, code.m
             )
@@ -66,6 +70,14 @@ class PosteriorDecoder(Forkable):
         if not self._shared.usual.size:
             raise InputError("To give pairs their own priors, set `pair_priors` in the problem.")
         self._given = priors
+
+    def timed(self, waits: Seconds) -> None:
+        """For each of the next frames: the held pairs' wait, and then any of its new pairs' waits.
+
+        They are used only if the model has `waits`.
+        """
+        if self._model.waits:
+            self._waits = waits
 
     def feed(self, syndromes: Frames) -> Chances:
         m, start, count = self._code.m, self._seen, len(syndromes)
@@ -111,16 +123,32 @@ class PosteriorDecoder(Forkable):
 
     def _own_priors(self, count: int, erased: Frames | None) -> tuple[Any, Frames | None]:
         """The next frames' priors, and the erasures that those do not allow for."""
-        given, self._given, shape = self._given, None, (count, self._code.n, 3)
-        if not self._shared.usual.size or (given is None and erased is None):
+        n, usual, arriving = self._code.n, self._shared.usual, self._model.local.arriving
+        given, self._given, waits, self._waits = self._given, None, self._waits, self._waits[:0]
+        if not usual.size or (given is None and erased is None and not len(waits)):
             return None, erased
-        if given is not None and given.shape != shape:
-            raise InputError(f"Priors must have shape {shape}, not {given.shape}.")
-        priors = np.empty(shape, np.float32)
-        priors[:] = self._shared.usual[:, 1:] if given is None else given
+        if given is not None and given.shape != (count, n, 3):
+            raise InputError(f"Priors must have shape {(count, n, 3)}, not {given.shape}.")
+        priors = np.empty((count, len(usual), 3), np.float32)
+        priors[:] = usual[:, 1:]
+        if len(waits):
+            priors[:, n:] = self._after(np.zeros(3), waits[:, :1], np.eye(3))
+        if given is not None:
+            priors[:, :n] = given
+        elif len(waits) and arriving:
+            priors[:, :n] = self._after(arriving.probabilities[1:], waits[:, 1:], self._preparation)
         if erased is not None:
-            priors[erased > 0] = 0.25
+            priors[:, :n][erased > 0] = 0.25
         return priors, None
+
+    def _after(
+        self, chances: ArrayLike, waits: Seconds, preparation: NDArray[np.float64]
+    ) -> Priors:
+        """For each of the `waits`, the priors of a pair that had those `chances` before it."""
+        risks = np.empty((waits.size, 3), np.float32)
+        risks[:] = chances
+        seconds, lifetimes = np.maximum(waits, 0.0).ravel(), self._model.local.lifetimes
+        return priors_on_entry(risks, seconds, *lifetimes, preparation).reshape(*waits.shape, 3)
 
     def _advance(self, frames: int, seen: int, states: Any, window: int, step: int) -> Chances:
         shared = self._shared
@@ -200,9 +228,10 @@ class _Shared:
                 f"A window and step of {frames} frames need more than {MAX_BYTES >> 20} MB with "
                 f"this code. Keep their sum to {MAX_BYTES // (5 * size)} at most."
             )
+        new_pairs = trellis.delays[: model.scheme.code.n]
         self.unseen = np.array(
             [
-                sum(1 << 2 * m + pair for pair, delay in enumerate(trellis.delays) if delay > stage)
+                sum(1 << 2 * m + pair for pair, delay in enumerate(new_pairs) if delay > stage)
                 for stage in range(self.ahead)
             ],
             np.uint64,

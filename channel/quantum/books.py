@@ -36,6 +36,7 @@ class Books:
         self.steered_delay = 0.0
         """What a presenter has added to the link's delay. Bob is told, so it is not counted."""
         self._n, self._priors, self._entered = scheme.code.n, np.zeros(3), 0
+        self._program, self._idle, self._emitted = scheme.program is not None, 0.0, 0
         self._corrections, self._outputs = sha256(), sha256()
 
     @property
@@ -48,12 +49,19 @@ class Books:
         """Of the pairs that have entered a later stage."""
         return Noise(*(self._priors / max(self._entered, 1)).tolist())
 
+    @property
+    def mean_idle(self) -> float:
+        """The seconds for which the pairs in a code's circuit have waited for each round."""
+        return self._idle / max(self._emitted, 1)
+
     def enter(self, ran: Ran) -> None:
         """Frames have been emitted."""
+        self._idle += float(ran.rounds.idle.sum())
+        self._emitted += len(ran.emitted)
         if ran.priors is not None:
             self._priors += np.einsum("ijk->k", ran.priors[:, : self._n], dtype=np.float64)
             self._entered += len(ran.priors) * self._n
-        elif ran.times is None:
+        elif not self._program:
             self.latency.add_filling(ran.rounds.waits, len(ran.emitted), self._n)
         else:  # a program's pairs wait each for its own round
             self.latency.add_filling(ran.rounds.waits, frames=0, n=1)

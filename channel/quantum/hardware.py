@@ -82,6 +82,12 @@ class Hardware:
         return self.t2 < inf
 
     @property
+    def uneven_waits(self) -> bool:
+        """Whether pairs decay for times that differ from one frame to the next."""
+        held_back = self.qubits or (self.rate and self.in_flight < Hardware.in_flight)
+        return self.decays and bool(self.poisson or (self.loss and self.rate) or held_back)
+
+    @property
     def misread(self) -> float:
         """The chance that a syndrome bit is wrong: just one of the two parties misreads it."""
         return 2 * self.readout * (1 - self.readout)

@@ -55,6 +55,7 @@ class StageReport:
             were spent on checks, or thrown away when a program's check failed.
         waiting, unused: Pairs from the stage before that are in no frame yet, or never will be.
         mean_prior: Bob's, of those that are in frames.
+        mean_idle: The seconds for which the pairs in its circuit have waited for each round.
         detections: Checks on which the parties' outcomes disagreed.
         least_risk: Of the pairs that were discarded, if none was released.
         loosest_target: The highest that a presenter has set.
@@ -76,6 +77,7 @@ class StageReport:
     waiting: int
     unused: int
     mean_prior: Noise
+    mean_idle: float
     detections: int
     expectation: Expectation
     least_risk: float

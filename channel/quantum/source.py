@@ -254,7 +254,8 @@ class Source(Role):
     def _accept(self, exchange: Exchange, release: m.Release, now: float) -> None:
         if exchange.accept(release, now):
             self.send(BOB, exchange.scored)
-        self.seconds = now - self.began if self.began is not None else 0.0
+        if release.count and self.began is not None:
+            self.seconds = now - self.began
 
     def _plan(self, now: float) -> None:
         if self.began is not None and self._farewells is None:
@@ -305,6 +306,7 @@ class Source(Role):
             waiting=stage.inputs.level if stage.inputs else 0,
             unused=stage.inputs.unused if stage.inputs else 0,
             mean_prior=books.mean_prior,
+            mean_idle=books.mean_idle,
             detections=stage.circuit.detections,
             expectation=books.expectation,
             least_risk=books.least_risk,

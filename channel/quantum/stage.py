@@ -9,11 +9,11 @@ from ebitflow.channel.quantum.decision import Decision
 from ebitflow.channel.quantum.device import Device, Measured, Truth
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.pair_queue import Kept, PairQueue
-from ebitflow.channel.quantum.priors import Priors, preparation_matrix, priors_on_entry
 from ebitflow.channel.quantum.schedule.schedule import Rounds
 from ebitflow.channel.statistics.latency import Origins, Timing
 from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import FrameBuffer, Seconds
+from ebitflow.protocol.priors import Priors, preparation_matrix, priors_on_entry
 from ebitflow.protocol.wire.terms import Fate, Terms
 
 _NO_WAITS = np.zeros(0)
@@ -26,7 +26,7 @@ class Ran(NamedTuple):
         start: The number of their first frame; or else of their first refill block, or check.
         emitted: When the last round began, of each frame that they complete.
         priors: After the first stage, what Bob knows of those frames' pairs.
-        times: For a program, when each of a frame's rounds began, and when each of its pairs came.
+        times: For Bob, a row for each of those frames, as in `Outcomes`.
         checks: Those of the last round, if the next must wait for Bob's word on them.
     """
 
@@ -64,6 +64,7 @@ class Stage(Forkable):
         self._scheme, self._last, self._device = scheme, terms.last, device
         self._lifetimes, self._round_time = hardware.lifetimes, hardware.local.round_time(scheme)
         self._decays, self._preparation = hardware.decays, preparation_matrix(code.preparation)
+        self._times_a_frame = terms.times_a_frame
         self._emitted, self._origins = FrameBuffer(1, np.float64), FrameBuffer(2, np.float64)
 
     def receive(self, kept: Kept, now: float) -> None:
@@ -81,16 +82,34 @@ class Stage(Forkable):
             origins[:, 0] = began
             origins[:, 1] = began - rounds.waits[::n] if len(rounds.waits) else began
             catalysts = self.pool.pairs.take(began).stored if self.pool else None
-            return Ran(start, rounds, began, self.circuit.run(rounds, None, catalysts))
+            return Ran(
+                start,
+                rounds,
+                began,
+                self.circuit.run(rounds, None, catalysts),
+                times=self._waits(rounds),
+            )
         taken = self.inputs.take(began)
         self._origins.append(taken.origins)
+        # These come from nothing but Bob's own risks and the times. The source keeps them for him,
+        # so that a restarted Bob loses none.
         priors = priors_on_entry(
             taken.risks, taken.stored.waits, *self._lifetimes, self._preparation
         )
         if rounds.total == self._emitted.stop:
             self._device.discard(self.inputs.close(), now)
         measured = self.circuit.run(rounds, taken.stored, None)
-        return Ran(start, rounds, began, measured, priors.reshape(-1, n, 3))
+        return Ran(start, rounds, began, measured, priors.reshape(-1, n, 3), self._waits(rounds))
+
+    def _waits(self, rounds: Rounds) -> Seconds | None:
+        """The `times` of a code's frames, if Bob is told any. Flat out, no new pair has waited."""
+        if not self._times_a_frame:
+            return None
+        waits = np.zeros((len(rounds.idle), self._times_a_frame))
+        waits[:, 0] = rounds.idle
+        if len(rounds.waits):
+            waits[:, 1:] = rounds.waits.reshape(len(waits), -1)
+        return waits
 
     def restart(self, now: float) -> None:
         """Only a program has rounds that are run again."""

@@ -15,7 +15,6 @@ import numpy as np
 
 from ebitflow.channel.quantum.decision import read_release
 from ebitflow.channel.quantum.pair_queue import Kept
-from ebitflow.channel.quantum.priors import Priors
 from ebitflow.channel.quantum.program_stage import ProgramStage
 from ebitflow.channel.quantum.schedule.ahead import Ahead, DecoderTime
 from ebitflow.channel.quantum.schedule.rules import is_complete
@@ -26,6 +25,7 @@ from ebitflow.channel.statistics.latency import Timing
 from ebitflow.protocol.errors import RunError
 from ebitflow.protocol.frames import Frames, Seconds
 from ebitflow.protocol.occupancy import Meter
+from ebitflow.protocol.priors import Priors
 from ebitflow.protocol.wire.messages import Release
 from ebitflow.protocol.wire.terms import Fate
 

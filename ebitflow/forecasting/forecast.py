@@ -17,13 +17,13 @@ from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.posterior import Chances
 from ebitflow.bob.risks import assess, likeliest
 from ebitflow.channel.quantum.hardware import Hardware
-from ebitflow.channel.quantum.priors import preparation_matrix, priors_on_entry
 from ebitflow.forecasting import stage_risks
 from ebitflow.forecasting.stage_risks import Outputs, Priors
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.chain import Interleaver, Stage, interleavers
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.noise import Noise
+from ebitflow.protocol.priors import preparation_matrix, priors_on_entry
 
 Floats = NDArray[np.float64]
 

@@ -18,7 +18,7 @@ from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError, quoted
-from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, Layout, Link, Terms
+from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, MAX_PAIRS, Layout, Link, Terms
 from ebitflow.run.chaining import chained
 from ebitflow.run.devices import check_device, device_of
 from ebitflow.settings.chains import load_chain, split_chain, what_was_read
@@ -155,6 +155,7 @@ def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
             "This code uses as many catalysts as it gives pairs, so recycling leaves none to "
             "release. Use --catalyst ideal, or another code."
         )
+    waits = hardware.uneven_waits and not code.program and catalyst in ("", "ideal")
     round_trip = 2 * (link.delay + link.jitter) + hardware.local.round_time(scheme)
     transit = ceil(round(round_trip * hardware.kept_rate / code.n, 9))
     return Terms(
@@ -164,7 +165,7 @@ def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
         readout=hardware.misread,
         erasures=hardware.erasure > 0,
         frames=frames,
-        batch=settings.batch,
+        batch=min(settings.batch, MAX_PAIRS // code.n) if waits else settings.batch,
         catalyst=catalyst,
         clean_pool=settings.first_pool == "clean",
         pool=settings.pool,
@@ -173,6 +174,7 @@ def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
         link=link,
         local=hardware.local,
         target=stage.target,
+        waits=waits,
     )
 
 

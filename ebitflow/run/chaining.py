@@ -62,6 +62,7 @@ def chained(
             stage=len(chain),
             stages=len(stages),
             interleaver=order,
+            waits=hardware.uneven_waits and scheme.holds_pairs,
         )
         chain.append(terms)
         filling += (order.reach + stage.code.n * (scheme.head + scheme.tail + 1)) / share

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 from math import prod, sqrt
 from typing import TYPE_CHECKING
@@ -22,7 +23,7 @@ def untold(run: Report) -> str:
     """Noise in the stream that Bob's model is known to leave out, or ""."""
     hardware = run.hardware
     stalled = sum(stalls.seconds for why, stalls in run.stalls.items() if why != "gates")
-    by_means = not all(terms.scheme.program for terms in run.chain)  # a program has its real waits
+    by_means = not all(map(_has_real_waits, run.stages))
     for present, what in (
         (hardware.bursts, "the bursts"),
         (run.disturbed, "the noise that the presenter changed"),
@@ -35,6 +36,12 @@ def untold(run: Report) -> str:
         if present:
             return what
     return ""
+
+
+def _has_real_waits(stage: StageReport) -> bool:
+    """A later stage's priors always allow for the wait before its rounds."""
+    scheme, told = stage.terms.scheme, any(bob.waits for bob in stage.bobs[-1:])
+    return bool(told or scheme.program or (stage.terms.stage and not scheme.holds_pairs))
 
 
 def disagreement(run: Report) -> str:
@@ -74,7 +81,14 @@ def _disagreement(stage: StageReport, erasure: float) -> str:
         return ""
     if terms.stage:
         noise, erasure = stage.mean_prior, 0.0
-    rates, burst = _check_rates(FaultModel(scheme, noise, terms.readout, terms.local), erasure)
+    local = terms.local
+    if terms.waits and _has_real_waits(stage):  # his model has the waits that there really were
+        if local.arriving:
+            waited = (stage.latency.waits["frame"].milliseconds()["mean"] or 0) / 1000
+            noise = local.arriving.then(local.decay(waited)).prepared(scheme.code.preparation)
+        spacing = (stage.mean_idle + local.round_time(scheme)) / scheme.code.n
+        local = replace(local, spacing=spacing, arriving=None)
+    rates, burst = _check_rates(FaultModel(scheme, noise, terms.readout, local), erasure)
     rounds = (stage.emitted - scheme.unread - row.degree for row in scheme.code.stabilizer)
     expected = sum(rate * max(count, 0) for rate, count in zip(rates, rounds, strict=True))
     if _differ(stage.detections, expected, burst):

@@ -70,6 +70,10 @@ def _corrections(point: Point) -> Iterator[str]:
         yield "the qubits and the decay of pairs that wait for Bob's word"
     if settings.gate_time or settings.readout_time:
         yield "the peak qubits, and all figures if memory is tight, where gates take time"
+    if settings.arrivals == "poisson" and settings.qubits and settings.overflow == "pause":
+        yield "the rate of a random source that pauses for memory"
+    if hardware_of(settings).uneven_waits and _is_two_way(settings, stages):
+        yield "the risks of pairs whose waits differ"
     if _was_interleaved_less(settings, stages):
         yield "all figures of a chain whose interleaver was too narrow"
     if unturned(point):

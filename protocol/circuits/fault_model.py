@@ -77,6 +77,7 @@ class FaultModel:
     A fault on Alice's side does what the same one does on Bob's, so a site stands for both.
     Waits are taken to be as long as at a steady rate, and `catalysts` by default to be clean.
     With `priors`, each noisy pair comes with chances of its own, and `noise` is only their mean.
+    With `waits`, so does each pair that is held from one round to the next.
     """
 
     scheme: Scheme
@@ -85,6 +86,7 @@ class FaultModel:
     local: LocalHardware = LocalHardware()
     catalysts: Noise | None = None
     priors: bool = False
+    waits: bool = False
 
     @cached_property
     def effects(self) -> Effects:
@@ -138,9 +140,14 @@ class FaultModel:
     def sites(self) -> list[Site]:
         """The noisy pairs come first."""
         idle = [site for site in self.between_rounds if any(site.chances[1:])]
+        return [*self.inputs, *self.steady, *idle]
+
+    @property
+    def steady(self) -> list[Site]:
+        """Those whose chances hang on no wait for a pair: catalysts, gates and measurements."""
         spots = self.effects.inputs[self.scheme.code.n :]
         recycled = [Site(self.catalysts.probabilities, s.effects) for s in spots if self.catalysts]
-        return [*self.inputs, *recycled, *self.in_round, *idle]
+        return [*recycled, *self.in_round]
 
     def faults(self, sites: list[Site]) -> list[Fault]:
         """Every choice at these sites that can happen, and that flips a check or an output."""

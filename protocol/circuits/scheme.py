@@ -54,6 +54,11 @@ class Scheme:
         return rounds_of(outputs_last(program))
 
     @property
+    def holds_pairs(self) -> bool:
+        """Whether any pair of a code stays in its circuit from one round to the next."""
+        return bool(self.round.held if self.round else self.lookahead)
+
+    @property
     def gates_first(self) -> bool:
         """Whether the parties run their gates and then measure single qubits, as hardware must."""
         return self.circuit is not None or bool(self.code.program)

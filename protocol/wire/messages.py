@@ -77,7 +77,8 @@ class Welcome:
 class Ready:
     """Bob's decoder is set up: send him batches from number `batch`.
 
-    `frame_time` is the least that his decoder takes for a frame, if he knows.
+    `frame_time` is the least that his decoder takes for a frame, if he knows. With `waits`, his
+    risks allow for the `times` of each frame.
     """
 
     batch: int
@@ -89,6 +90,7 @@ class Ready:
     target: float = 0.0
     frame_time: float = 0.0
     stage: int = 0
+    waits: bool = False
 
 
 @dataclass(slots=True)
@@ -112,7 +114,8 @@ class Outcomes:
 
     A restarting program sends the checks that it waits for as `refill` blocks of one bit. Bob's
     batches of a program have `times`, as little-endian float64: for each frame, when each round
-    began and then when each pair came.
+    began and then when each pair came. With a code whose terms have `waits`, they are how long the
+    pairs in the circuit had waited for the frame, and in the first stage each of its own pairs.
     """
 
     batch: int

@@ -218,6 +218,7 @@ class Terms:
     target: The most risk that a released pair may have, or 0.
     stage, stages: Which stage of a chain these terms are for, from 0; and how many it has.
     interleaver: The order in which it takes the pairs that the stage before released.
+    waits: Whether Bob is told how long the pairs of a code have waited for each round.
     """
 
     layout: Layout
@@ -237,6 +238,7 @@ class Terms:
     stage: int = 0
     stages: int = 1
     interleaver: Interleaver = Interleaver()
+    waits: bool = False
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -251,6 +253,15 @@ class Terms:
     def has_blocks(self) -> bool:
         """Whether some batches are `refill` blocks: for the pool, or of checks to be waited for."""
         return self.pooled or bool(self.scheme.program and self.scheme.program.restarts)
+
+    @property
+    def times_a_frame(self) -> int:
+        """The `times` that come with each of Bob's frames."""
+        if program := self.scheme.program:
+            return len(program.rounds) + program.takes
+        if not self.waits:
+            return 0
+        return 1 if self.stage else 1 + self.layout.n
 
     @property
     def block_code(self) -> Code:

@@ -54,10 +54,16 @@ def take(a: Arrivals, draws: Draws, pairs: int, now: float, waits: Seconds) -> f
 
 
 @subroutine
-def resume(a: Arrivals, draws: Draws, now: float) -> None:
-    """There was no room until `now`: lose the pairs that came, or put off every arrival."""
+def resume(a: Arrivals, draws: Draws, now: float, no_qubit: bool) -> None:
+    """The source was held back until `now`: lose the pairs that came, or put off every arrival.
+
+    A paused source has its next pair ready at once. But a random one that had `no_qubit` to try
+    with starts afresh, since it cannot have made a pair meanwhile.
+    """
     if not a.drop:
         a.origin += now - first_arrival(a, draws)
+        if a.poisson and no_qubit:
+            a.first, a.taken = a.first + 1, a.taken + 1
         return
     gaps = ((now if a.poisson else now * (1 - ROUNDING)) - a.origin) * a.rate
     while a.first < a.stop and draws.ahead[a.first] < gaps:

@@ -283,7 +283,7 @@ def _end_stall(s: State, draws: Draws, reason: int, since: float, until: float) 
         s.stall_counts[reason] += 1
         s.stall_seconds[reason] += until - since
         if paced:
-            arrivals.resume(s.arrivals, draws, until)
+            arrivals.resume(s.arrivals, draws, until, reason == MEMORY)
 
 
 # Rounds.

@@ -55,7 +55,8 @@ class Stage:
 class PlainModel:
     """Call `run`. `gaps` gives the time before each noisy pair, and 0 `qubits` is no limit."""
 
-    def __init__(self, stages, frames, gaps, delay, two_way, qubits, drop):
+    def __init__(self, stages, frames, gaps, delay, two_way, qubits, drop, random=False):
+        self.random = random
         self.stages, self.length, self.gaps = stages, frames, gaps
         self.delay, self.two_way, self.qubits, self.drop = delay, two_way, qubits, drop
         self.now = self.last_release = Fraction(0)
@@ -135,6 +136,8 @@ class PlainModel:
         while self.drop and self._next_pair < self.now:
             self.overflow += 1
             self._next_pair += next(self.gaps)
+        if self.random and not self.drop and self._stall == "memory":
+            self._next_pair = self.now + next(self.gaps)  # with no qubit, it made no pair
         self._next_pair, self._stall = max(self._next_pair, self.now), None
 
     # Rounds.

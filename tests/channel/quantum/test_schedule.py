@@ -75,6 +75,7 @@ def modelled(flags):
         two_way="target" in flags or any(name in flags["code"] for name in RECURRENCE),
         qubits=flags.get("qubits", 0),
         drop=flags.get("overflow") == "drop",
+        random="arrivals" in flags,
     )
     return summary, model.run()
 

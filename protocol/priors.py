@@ -1,8 +1,4 @@
-"""What Bob knows of the pairs that enter a later stage, from the risks that he gave for them.
-
-These come from nothing but his own releases and the times. The source keeps them for him, and sends
-them with his outcomes, so that a restarted Bob loses none.
-"""
+"""What is known of the pairs that enter a round: their risks, aged by their waits and rotated."""
 
 import numpy as np
 from numpy.typing import NDArray
