@@ -83,6 +83,9 @@ class Device(Protocol):
     def discard(self, tags: Tags, now: float) -> None:
         """Throw away pairs that were kept, but that no frame will take."""
 
+    def expire(self, now: float) -> None:
+        """Throw away the oldest noisy pair, which has waited too long for the rest of its frame."""
+
     def catch_up(self, now: float, filling: Callable[[float], Seconds]) -> None:
         """Do all that is due. `filling` gives when the pairs came that wait for a frame."""
 

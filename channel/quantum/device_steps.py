@@ -46,6 +46,11 @@ class DeviceSteps:
         for qubit in tags.tolist():
             self.at(now, partial(self.throw_away, qubit, now))
 
+    def expire(self, now: float) -> None:
+        self.announce([now - self.hardware.wait_cutoff], now)
+        self._announced -= 1
+        self.at(now, lambda: self.throw_away(self.arrived.popleft(), now))
+
     def catch_up(self, now: float, filling: Callable[[float], Seconds]) -> None:
         self.announce(filling(now).tolist(), now)
         self._run_until(now * (1 + ROUNDING))

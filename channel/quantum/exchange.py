@@ -98,7 +98,7 @@ class Exchange:
         self._nodes.count_rounds(self._number, ran)
         if clock and len(ran.emitted):
             stage.restamp(ran.start, clock())
-        closing = not len(rounds.began)
+        closing = not (len(rounds.began) or len(rounds.expired))
         if closing or rounds.refill or ran.checks or len(ran.emitted):
             self._running.append((self._state.read, ran))
 
@@ -147,7 +147,7 @@ class Exchange:
                 nodes.stages[number + 1].receive(kept, now)
             frames, blocks = len(decision.fates), len(decision.blocks)
             survivors = len(kept.tags) if kept else 0
-            rules.hear(self._schedule.state, number, frames, blocks, pooled, survivors)
+            rules.hear(self._schedule.state, number, frames, blocks, pooled, survivors, now)
             if decision.checks:
                 failed = Fate.DISCARDED in decision.checks
                 rules.answer(self._schedule.state, number, failed, now)

@@ -24,6 +24,10 @@ class Hardware:
         rate: Noisy pairs a second, or 0 for as fast as the parties take them.
         erasure: The chance that a pair is heralded as lost, and replaced by a mixed state.
         loss: The same, where such a pair is thrown away before it enters a frame.
+        attempt_success: If pairs come from attempts, the chance that one gives a pair; or else 0.
+            The `rate` is then that of the successes, while there is room to try.
+        parallel_gates: The most two-qubit gates that a party runs at once, or 0 for no limit.
+        wait_cutoff: How long a pair may wait for the rest of its frame, or 0 for no limit.
         readout: The chance that one party misreads one outcome.
         qubits: The memory of each party, or 0 for no limit.
         drop: Whether pairs that find no room are lost. Otherwise the source pauses.
@@ -49,6 +53,9 @@ class Hardware:
     readout_time: float = 0.0
     name: str = ""
     loss: float = 0.0
+    attempt_success: float = 0.0
+    parallel_gates: int = 0
+    wait_cutoff: float = 0.0
     device: str = ""
 
     @property
@@ -71,7 +78,9 @@ class Hardware:
     @property
     def local(self) -> LocalHardware:
         """What the parties are told."""
-        gates = LocalHardware(self.gate_noise, self.gate_time, self.readout_time)
+        gates = LocalHardware(
+            self.gate_noise, self.gate_time, self.readout_time, parallel_gates=self.parallel_gates
+        )
         if not self.decays:
             return gates
         t1, spacing = self.t1 if self.t1 < inf else 0.0, 1 / self.kept_rate if self.rate else 0.0
@@ -85,7 +94,8 @@ class Hardware:
     def uneven_waits(self) -> bool:
         """Whether pairs decay for times that differ from one frame to the next."""
         held_back = self.qubits or (self.rate and self.in_flight < Hardware.in_flight)
-        return self.decays and bool(self.poisson or (self.loss and self.rate) or held_back)
+        random = self.poisson or self.attempt_success or (self.loss and self.rate)
+        return self.decays and bool(random or held_back)
 
     @property
     def misread(self) -> float:

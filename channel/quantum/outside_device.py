@@ -80,12 +80,13 @@ class OutsideCircuit(_OutsideStream):
     """One stage's rounds. Gates that would reach back before the stream began are left out."""
 
     def __init__(self, device: DeviceSteps, scheme: Scheme, last: bool, twirls: Random) -> None:
-        assert scheme.round, "a run with a device has its gates first"
+        round_ = device.hardware.local.round_of(scheme)
+        assert round_, "a run with a device has its gates first"
         super().__init__(device, scheme, last)
-        self._round, self._twirls = scheme.round, twirls
+        self._round, self._twirls = round_, twirls
         self._places: dict[Place, int] = {}
         """The qubit of each pair in the circuit."""
-        reach = max(late for product in scheme.round.products for late, _ in product)
+        reach = max(late for product in round_.products for late, _ in product)
         self._readings: deque[dict[Place, tuple[int, int]]] = deque([{}] * reach, reach + 1)
         """Both parties' bits from the latest rounds."""
         self._started = self._ended = 0
@@ -183,7 +184,7 @@ class OutsideProgram(_OutsideStream):
                 device.announce((began - rounds.waits).tolist(), began)
                 device.frame_filled(round_.takes, began)
             stored = deque(brought.tags.ravel().tolist()) if brought else device.arrived
-            starts, seconds = round_.times(self._local.gate_time, self._local.readout_time)
+            starts, seconds = self._local.step_times(round_)
             steps = [
                 (step, began + start) for step, start in zip(round_.steps, starts, strict=True)
             ]

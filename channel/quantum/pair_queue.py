@@ -11,6 +11,8 @@ from ebitflow.protocol.compiled import kernel
 from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import FrameBuffer, Seconds
 
+_NO_TAGS = np.zeros(0, np.int32)
+
 
 class Kept(NamedTuple):
     """A row for each pair.
@@ -40,6 +42,7 @@ class Taken(NamedTuple):
     stored: Stored
     risks: NDArray[np.float32]
     origins: Seconds
+    expired: Tags
 
 
 class PairQueue(Forkable):
@@ -47,7 +50,7 @@ class PairQueue(Forkable):
 
     def __init__(self, width: int, order: Interleaver = Interleaver()) -> None:
         self.taken = self.unused = 0
-        """Pairs that have entered frames, and those that the ends of the stream left out."""
+        """Pairs that entered frames or expired, and those that the ends of the stream left out."""
         self._width, self._order = width, order
         self._tags, self._risks = FrameBuffer(1, np.int32), FrameBuffer(3, np.float32)
         self._times = FrameBuffer(3, np.float64)
@@ -69,18 +72,24 @@ class PairQueue(Forkable):
         self.unused += len(unused)
         return unused
 
-    def take(self, began: Seconds) -> Taken:
-        """A frame for each round that `began` at these times."""
+    def take(self, began: Seconds, expired: NDArray[np.int64] | None = None) -> Taken:
+        """A frame for each round that `began` at these times. `expired` is as in `Rounds`."""
         first, stop, shape = self.taken, self._tags.stop, (len(began), self._width)
-        places = self._survivors(first, first + len(began) * self._width) - first
+        skipped = np.zeros(0, np.int64) if expired is None else expired
+        count = len(began) * self._width + len(skipped)
+        places, too_old = self._survivors(first, first + count) - first, _NO_TAGS
+        if len(skipped):
+            skipped = skipped * self._width + np.arange(len(skipped))
+            too_old = self._tags.view(first, stop).take(places[skipped])
+            places = np.delete(places, skipped)
         tags = self._tags.view(first, stop).take(places).reshape(shape)
         risks = self._risks.view(first, stop).take(places, axis=0)
         times = self._times.view(first, stop).take(places, axis=0)
-        self.taken += len(places)
+        self.taken += count
         for column in (self._tags, self._risks, self._times):
             column.forget(self.taken)
         waits, origins = _waits_and_origins(times, began)
-        return Taken(Stored(tags, waits), risks, origins)
+        return Taken(Stored(tags, waits), risks, origins, too_old)
 
     def upcoming(self) -> tuple[Tags, Seconds]:
         """The tags and the `since` of all the pairs that could be taken now, in their order."""

@@ -53,6 +53,7 @@ class StageReport:
         emitted, released, settled: Frames. Those that are settled have met their `fates`.
         entered, measured, restarted: Pairs that have gone into its rounds, and those of them that
             were spent on checks, or thrown away when a program's check failed.
+        expired: Pairs that waited too long for the rest of their frame.
         waiting, unused: Pairs from the stage before that are in no frame yet, or never will be.
         mean_prior: Bob's, of those that are in frames.
         mean_idle: The seconds for which the pairs in its circuit have waited for each round.
@@ -74,6 +75,7 @@ class StageReport:
     entered: int
     measured: int
     restarted: int
+    expired: int
     waiting: int
     unused: int
     mean_prior: Noise

@@ -38,6 +38,9 @@ class Simulator:
     def discard(self, tags: Tags, now: float) -> None:
         pass
 
+    def expire(self, now: float) -> None:
+        pass
+
     def catch_up(self, now: float, filling: Callable[[float], Seconds]) -> None:
         pass
 

@@ -303,6 +303,7 @@ class Source(Role):
             entered=state.entered,
             measured=state.measured,
             restarted=state.restarted,
+            expired=state.expired,
             waiting=stage.inputs.level if stage.inputs else 0,
             unused=stage.inputs.unused if stage.inputs else 0,
             mean_prior=books.mean_prior,

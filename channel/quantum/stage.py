@@ -78,6 +78,8 @@ class Stage(Forkable):
         start, began, n = self._emitted.stop, rounds.began, self._scheme.code.n
         self._emitted.grow(len(began))[:, 0] = began
         if not self.inputs:
+            if len(rounds.expired):
+                self._device.expire(now)
             origins = self._origins.grow(len(began))
             origins[:, 0] = began
             origins[:, 1] = began - rounds.waits[::n] if len(rounds.waits) else began
@@ -89,7 +91,8 @@ class Stage(Forkable):
                 self.circuit.run(rounds, None, catalysts),
                 times=self._waits(rounds),
             )
-        taken = self.inputs.take(began)
+        taken = self.inputs.take(began, rounds.expired)
+        self._device.discard(taken.expired, now)
         self._origins.append(taken.origins)
         # These come from nothing but Bob's own risks and the times. The source keeps them for him,
         # so that a restarted Bob loses none.

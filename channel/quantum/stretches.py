@@ -169,8 +169,8 @@ class Stretches:
         """Whether the stage has the same pairs and the same times as it had in that try."""
         then, now = tried.ran.rounds, self._ahead.rounds(number)
         arrays = zip(
-            (then.numbers, then.began, then.waits, *tried.timing),
-            (now.numbers, now.began, now.waits, *self._ahead.timing(number)),
+            (then.numbers, then.expired, then.began, then.waits, *tried.timing),
+            (now.numbers, now.expired, now.began, now.waits, *self._ahead.timing(number)),
             strict=True,
         )
         same_input = tried.before is before and then.total == now.total

@@ -60,10 +60,12 @@ class _Hardware(_Noise, total=False):
     erased: Literal["keep", "discard"] | None
     gate_time: Time
     readout_time: Time
+    parallel_gates: Number
     memory: Time
     t1: Time
     t2: Time
     cutoff: Time
+    wait_cutoff: Time
     qubits: Number
     overflow: Literal["pause", "drop"] | None
     delay: Time

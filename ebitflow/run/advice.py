@@ -64,6 +64,8 @@ def _on_the_output(run: Report, summary: Summary) -> Iterator[str]:
         elif books["expired"]:
             why = (
                 " The pairs were older than --cutoff. Raise it, or shorten the window or the link."
+                if run.first.terms.cutoff
+                else " The pairs waited longer than --wait-cutoff. Raise it."
             )
         yield f"No pair was released, so there is no infidelity to report.{why}"
     lost = catalysts and books["withheld"] + catalysts["refill_pairs"] * summary["code_yield"]

@@ -21,6 +21,7 @@ from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, MAX_PAIRS, Layout, Link, Terms
 from ebitflow.run.chaining import chained
 from ebitflow.run.devices import check_device, device_of
+from ebitflow.run.wait_cutoff import check_wait_cutoff
 from ebitflow.settings.chains import load_chain, split_chain, what_was_read
 from ebitflow.settings.flags import Settings
 from ebitflow.settings.loading import load_code
@@ -80,6 +81,8 @@ def hardware_of(settings: Settings) -> Hardware:
         gate_noise=s.gate_noise or 0.0,
         gate_time=s.gate_time,
         readout_time=s.readout_time,
+        parallel_gates=s.parallel_gates,
+        wait_cutoff=s.wait_cutoff,
         name=Path(s.hardware).name,
         device=s.device.strip(),
     )
@@ -126,7 +129,9 @@ def chain_of(
     """The terms of each stage. `stages` are those of the settings, if the caller has them."""
     stages = stages or stages_of(settings)
     first = _first_terms(settings, hardware, stages[0])
-    return chained(first, stages, settings, hardware) if stages[1:] else [first]
+    chain = chained(first, stages, settings, hardware) if stages[1:] else [first]
+    check_wait_cutoff(chain, hardware)
+    return chain
 
 
 def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:

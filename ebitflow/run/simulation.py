@@ -90,7 +90,9 @@ def _needs_every_event(source: Source, bob: Bob, plugged_in: bool) -> str:
         return "each release changes the catalyst pool"
     if bob.decoding.stopwatch:
         return "the decoder's time is measured"
-    if plugged_in and (len(source.chain) > 1 or not source.hardware.rate):
+    if plugged_in and (
+        len(source.chain) > 1 or not source.hardware.rate or source.hardware.wait_cutoff
+    ):
         return "the plug-in's answers decide when the next frames come"
     return ""
 

@@ -171,7 +171,7 @@ def _stage_books(run: Report, stage: StageReport) -> dict[str, int]:
     code, frames, is_first = stage.terms.scheme.code, stage.emitted, stage is run.first
     overflow, lost = (run.overflow, run.lost) if is_first else (0, 0)
     blocks, decided = (run.pool.blocks, run.pool.decided) if run.pool and is_first else (0, 0)
-    in_no_frame = overflow + lost + stage.unused + stage.waiting
+    in_no_frame = overflow + lost + stage.unused + stage.waiting + stage.expired
     books = {
         "noisy": stage.entered + blocks * REFILL_CODE.n + in_no_frame,
         "measured": stage.measured - frames * code.catalysts + blocks * REFILL_CODE.m,
@@ -181,6 +181,7 @@ def _stage_books(run: Report, stage: StageReport) -> dict[str, int]:
         "held": (frames - stage.settled) * code.outputs + blocks - decided + stage.waiting,
     }
     books["unprotected"] += stage.unused
+    books["expired"] += stage.expired
     books["discarded"] += stage.restarted
     if code.program:  # the pairs that it holds between its rounds are lost when the stream ends
         live = stage.entered - stage.measured - stage.restarted - frames * code.outputs
@@ -224,6 +225,7 @@ def _models(run: Report) -> Iterator[str]:
         (hardware.readout, f"readout error {hardware.readout:g}"),
         (hardware.decays, f"memory T1 {hardware.t1:g} s and T2 {hardware.t2:g} s"),
         (terms.cutoff, f"cutoff {terms.cutoff:g} s"),
+        (hardware.wait_cutoff, f"wait cutoff {hardware.wait_cutoff:g} s"),
         (hardware.qubits, f"{hardware.qubits} qubits, then {'drop' if hardware.drop else 'pause'}"),
         (hardware.rate, f"{'Poisson ' * hardware.poisson}{hardware.rate:g} pairs/s"),
         (link.delay, f"delay {link.delay:g} s"),
@@ -238,6 +240,7 @@ def _models(run: Report) -> Iterator[str]:
         (not hardware.gate_noise, "gate noise 0" if hardware.device else "perfect local gates"),
         (terms.scheme.gates_first, "gates first, then single measurements"),
         (hardware.gate_time, f"gates of {hardware.gate_time:g} s"),
+        (hardware.parallel_gates, f"at most {hardware.parallel_gates} gates at once"),
         (hardware.readout_time, f"measurements of {hardware.readout_time:g} s"),
     ):
         if value:

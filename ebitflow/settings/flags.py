@@ -82,6 +82,8 @@ class Settings:
         "Chance of a fault after a two-qubit gate: 1e-3, F=0.999 or p2=0.99. [default: perfect]")
     gate_time: float = _flag(0.0, seconds, "TIME", "Of a two-qubit gate, as in 200us.")
     readout_time: float = _flag(0.0, seconds, "TIME", "Of a measurement.")
+    parallel_gates: int = _flag(0, whole(0, _MOST), "N",
+        "Most two-qubit gates that a party runs at once, over all stages. [default: no limit]")
     device: str = _flag("", str, "D",
         "Your own hardware or simulator, as module:callable. Bad pairs are then not counted.")
 
@@ -97,6 +99,8 @@ class Settings:
         "Dephasing time. [default: --memory, or else twice T1]")
     cutoff: float = _flag(0.0, seconds, "TIME",
         "Drop the pairs of a frame that was complete more than this long before their release.")
+    wait_cutoff: float = _flag(0.0, seconds, "TIME",
+        "Throw away a pair that has waited this long for the pairs that its next gate needs.")
     qubits: int = _flag(0, whole(0, _MOST), "Q", "Qubits that each party can hold.")
     overflow: str = _choice(("pause", "drop"),
         "With no room for a pair: pause the source, or drop the pair.")

@@ -83,6 +83,8 @@ def _of_the_pace(s: Settings, code: Code) -> Iterator[tuple[str, str]]:
     paced = s.frames is None if s.rate is None else s.rate
     gates, pooled = s.gate_time or s.readout_time, code.catalysts and s.catalyst != "ideal"
     link = s.delay or s.fibre or s.jitter or s.bandwidth or (s.loss and s.retransmit != 0)
+    if not s.gate_time:
+        yield "parallel_gates", " without --gate-time"
     if not paced:
         yield "arrivals", " without --rate"
         yield "overflow", " without --rate"
@@ -90,5 +92,5 @@ def _of_the_pace(s: Settings, code: Code) -> Iterator[tuple[str, str]]:
         yield "overflow", " without --qubits, unless a backlog reaches the limit of --in-flight"
     # A source that listens runs on the real clock.
     if not (s.listen or paced or gates or link or any(s.decoder_time)):
-        for name in ("cutoff", "outage", "outage_every"):
+        for name in ("cutoff", "wait_cutoff", "outage", "outage_every"):
             yield name, ": no time passes in this run. Give --rate"

@@ -31,7 +31,7 @@ _OF_THE_CODE = (
     *("code", "construction", "catalyst", "pool", "first_pool", "window", "step", "target"),
     *("decoder_time", "batch", "in_flight", "hardware", "typed", "readings"),
 )
-_LIMITS = ("qubits", "overflow", "cutoff")
+_LIMITS = ("qubits", "overflow", "cutoff", "wait_cutoff")
 _LATENCIES = tuple(f"latency_{which}_ms" for which in ("mean", "p50", "p99", "max"))
 
 

@@ -265,7 +265,8 @@ def _numbers(study: Study, key: str) -> list[float] | None:
     """None unless the values lie along a scale. For some settings, 0 stands for no limit."""
     texts = study.axes[key]
     numbers = _error_rates(study, key) if key in NOISES else [*map(FLAGS[key].read, texts)]
-    unlimited = key in ("qubits", "rate", "bandwidth", "cutoff", "pool") and 0 in numbers
+    limits = "qubits", "rate", "bandwidth", "cutoff", "wait_cutoff", "parallel_gates", "pool"
+    unlimited = key in limits and 0 in numbers
     scalar = all(isinstance(value, int | float) and isfinite(value) for value in numbers)
     return numbers if scalar and not unlimited and len(set(numbers)) == len(texts) else None
 

@@ -45,6 +45,8 @@ _LATER = (
     "erased",
     "envelope",
     "device",
+    "parallel_gates",
+    "wait_cutoff",
 )
 """Flags that results.csv 1 began without. Left at their defaults, they keep a point's name."""
 

@@ -12,7 +12,7 @@ from ebitflow.study.study_file import Study, describe
 
 CHOICES = (
     *("code", "construction", "catalyst", "pool", "first_pool", "decoder", "window", "step"),
-    *("qubits", "overflow", "cutoff", "batch", "in_flight", "target"),
+    *("qubits", "overflow", "cutoff", "wait_cutoff", "batch", "in_flight", "target"),
 )
 """What a user is free to pick. Every other setting is a condition that they must live with."""
 _LIKE = 0.9

@@ -1,14 +1,16 @@
 """Every fault of a frame, with its chance and its effect. The source and Bob share this model."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import inf
 from typing import NamedTuple
 
 from ebitflow.protocol.algebra.binary import combine
 from ebitflow.protocol.circuits.effects import Effects, measuring_first, running_gates
+from ebitflow.protocol.circuits.rounds import Round
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.noise import Noise, decay
+from ebitflow.protocol.programs.rounds import ProgramRound
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class LocalHardware:
         t1, t2: Lifetimes, or 0 for none.
         spacing: The mean time between two noisy pairs.
         arriving: The noise of a pair as it arrives, if it then decays.
+        parallel_gates: The most two-qubit gates that it runs at once, or 0 for no limit.
     """
 
     gate_noise: float = 0.0
@@ -29,6 +32,7 @@ class LocalHardware:
     t2: float = 0.0
     spacing: float = 0.0
     arriving: Noise | None = None
+    parallel_gates: int = 0
 
     @property
     def lifetimes(self) -> tuple[float, float]:
@@ -45,8 +49,22 @@ class LocalHardware:
 
     def round_time(self, scheme: Scheme) -> float:
         if scheme.program:  # its last round, which completes the frame
-            return scheme.program.last.times(self.gate_time, self.readout_time)[1]
-        return scheme.round.depth * self.gate_time + self.readout_time if scheme.round else 0.0
+            return self.step_times(scheme.program.last)[1]
+        round_ = self.round_of(scheme)
+        return round_.depth * self.gate_time + self.readout_time if round_ else 0.0
+
+    def round_of(self, scheme: Scheme) -> Round | None:
+        """A code's round, if its gates run first, in layers that this hardware can run."""
+        if scheme.circuit and self.parallel_gates:
+            return _limited_round(scheme.code, scheme.circuit, self.parallel_gates)
+        return scheme.round
+
+    def step_times(self, round_: ProgramRound) -> tuple[list[float], float]:
+        """When each step of a program's round begins, and when the round ends."""
+        return round_.times(self.gate_time, self.readout_time, self.parallel_gates)
+
+
+_limited_round = lru_cache(maxsize=256)(Round)
 
 
 class Site(NamedTuple):
@@ -92,8 +110,8 @@ class FaultModel:
     def effects(self) -> Effects:
         """Which checks and outputs a Pauli flips, at each place in a round."""
         scheme = self.scheme
-        if scheme.round:
-            return running_gates(scheme.code, scheme.round)
+        if round_ := self.local.round_of(scheme):
+            return running_gates(scheme.code, round_)
         return measuring_first(scheme.code, scheme.logicals, scheme.lookahead)
 
     @cached_property

@@ -3,7 +3,7 @@
 Each gate runs in the first round in which both of its qubits are there and ready for it.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from ebitflow.protocol.algebra.pauli import PauliSequence, Z
@@ -30,7 +30,8 @@ class Round:
     """Raises ValueError unless `circuit` takes the generators of `code` to Zs on its ancillas.
 
     Attributes:
-        depth: Layers of two-qubit gates on disjoint qubits.
+        depth: Layers of two-qubit gates on disjoint qubits, at most `parallel` each, if given.
+        most_at_once: The gates in its fullest layer.
         measured, outputs: The pairs that leave the memory at the end of a round.
         held: The pairs that stay for the next one.
         lookahead: Round `t + lookahead` gives the outputs of frame t.
@@ -39,19 +40,25 @@ class Round:
             rounds before the one that completes it, and the place.
     """
 
-    def __init__(self, code: Code, circuit: DecodingCircuit) -> None:
+    def __init__(self, code: Code, circuit: DecodingCircuit, parallel: int = 0) -> None:
         self.steps: list[Step] = []
         ages, layers = [0] * code.width, defaultdict[Place, int](int)
+        gates_in = Counter[int]()
         for name, a, b, shift in circuit.gates:
             places: tuple[Place, ...] = (Place(ages[a], a),)
             if name in ("CX", "CZ"):
                 age = max(ages[a], ages[b] + shift)
                 places = Place(age, a), Place(age - shift, b)
             layer = max(layers[place] for place in places) + len(places) - 1
+            if len(places) == 2:
+                while 0 < parallel <= gates_in[layer]:
+                    layer += 1
+                gates_in[layer] += 1
             for place in places:
                 layers[place], ages[place.qubit] = layer, max(ages[place.qubit], place.age)
             self.steps.append(Step(name, places, layer))
         self.depth = max(layers.values(), default=0)
+        self.most_at_once = max(gates_in.values(), default=0)
         self.lookahead = max(frame + ages[qubit] for frame, qubit in circuit.outputs)
         self.outputs = [Place(self.lookahead - frame, qubit) for frame, qubit in circuit.outputs]
         self.measured = [Place(ages[qubit], qubit) for qubit in circuit.ancillas]

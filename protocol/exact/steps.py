@@ -36,7 +36,7 @@ def table_of(rounds: Rounds, local: LocalHardware) -> Table:
     rows, outputs = [], 0
     for round_ in rounds.rounds:
         start, takes, checks = len(steps), round_.first_take, round_.first_check
-        times, _ = round_.times(local.gate_time, local.readout_time)
+        times, _ = local.step_times(round_)
         for (name, qubits), time in zip(round_.steps, times, strict=True):
             a, b = qubits[0], qubits[-1]
             if name in CONTROLLED:

@@ -55,15 +55,22 @@ class ProgramRound(NamedTuple):
             return slice(self.first_check, self.first_check + self.checks)
         return slice(None if self.word is Word.FRAME else 0)
 
-    def times(self, gate_time: float, readout_time: float) -> tuple[list[float], float]:
+    def times(
+        self, gate_time: float, readout_time: float, parallel: int = 0
+    ) -> tuple[list[float], float]:
         """When each step begins, and when the round ends. Each runs once its qubits are ready.
 
-        Outputs are handed over at the end.
+        A two-qubit gate also waits while `parallel` others run, if that is given. Outputs are
+        handed over at the end.
         """
         ready: dict[int, float] = {}
-        starts = []
+        starts, gates_end = [], list[float]()
         for name, qubits in self.steps:
-            starts.append(start := max(ready.get(qubit, 0.0) for qubit in qubits))
+            start = max(ready.get(qubit, 0.0) for qubit in qubits)
+            if name in CONTROLLED and parallel:
+                start = max(start, gates_end[0]) if len(gates_end) == parallel else start
+                gates_end = sorted([*gates_end, start + gate_time])[-parallel:]
+            starts.append(start)
             seconds = gate_time if name in CONTROLLED else readout_time if name in CHECKS else 0.0
             ready |= dict.fromkeys(qubits, start + seconds)
         end = max(ready.values())

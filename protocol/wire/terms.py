@@ -344,6 +344,7 @@ class Terms:
             and self.local.gate_noise <= MAX_GATE_NOISE
             and self.local.t2 <= 2 * (self.local.t1 or self.local.t2)
             and bool(self.local.t2) >= bool(self.local.t1)
+            and self.local.parallel_gates >= 0
             and self.frames >= 0
             and 0 <= self.stage < self.stages <= MAX_STAGES
             and not (self.stage and self.pooled)

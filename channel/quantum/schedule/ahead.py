@@ -79,7 +79,8 @@ class Ahead:
         self._log = _release_log(len(stages), 0)
         self._told = [0 for _ in stages]
         """The rows of `kept` that have been filled in."""
-        self._randoms = [schedule.draws.random] if schedule.state.arrivals.poisson else []
+        arrivals = schedule.state.arrivals
+        self._randoms = [schedule.draws.random] if arrivals.poisson or arrivals.success else []
         if link.jitter or link.loss:
             self._randoms += [self._queues.to_bob, self._queues.to_alice]
         self._saved = self._save()

@@ -1,4 +1,4 @@
-"""When noisy pairs arrive: evenly spaced, or as a Poisson process."""
+"""When noisy pairs arrive: evenly spaced, as a Poisson process, or from attempts."""
 
 from typing import cast
 
@@ -17,9 +17,9 @@ _ONE = cast(int, np.int64(1))
 
 
 @subroutine
-def first_arrival(a: Arrivals, draws: Draws) -> float:
-    """When the next pair comes."""
-    return when(a, draws, _ONE)
+def needs_room(a: Arrivals, draws: Draws) -> float:
+    """When the next pair needs a qubit: as it comes, or as the attempts to make it begin."""
+    return a.origin + a.previous / a.rate if a.success else when(a, draws, _ONE)
 
 
 @subroutine
@@ -49,7 +49,7 @@ def take(a: Arrivals, draws: Draws, pairs: int, now: float, waits: Seconds) -> f
     a.taken, waited = a.taken + pairs, 0.0
     for pair in range(pairs if a.rate else 0):
         waits[pair] = ((now - a.origin) * a.rate - draws.ahead[a.first]) / a.rate
-        a.first, waited = a.first + 1, waited + waits[pair]
+        a.previous, a.first, waited = draws.ahead[a.first], a.first + 1, waited + waits[pair]
     return waited
 
 
@@ -58,10 +58,10 @@ def resume(a: Arrivals, draws: Draws, now: float, no_qubit: bool) -> None:
     """The source was held back until `now`: lose the pairs that came, or put off every arrival.
 
     A paused source has its next pair ready at once. But a random one that had `no_qubit` to try
-    with starts afresh, since it cannot have made a pair meanwhile.
+    with starts afresh, since it cannot have made a pair meanwhile. Attempts simply begin again.
     """
     if not a.drop:
-        a.origin += now - first_arrival(a, draws)
+        a.origin += now - needs_room(a, draws)
         if a.poisson and no_qubit:
             a.first, a.taken = a.first + 1, a.taken + 1
         return
@@ -83,7 +83,11 @@ def _draw(a: Arrivals, draws: Draws, pairs: int) -> None:
     a.first, a.stop = 0, left + max(pairs, CHUNK)
     for place in range(left, a.stop):
         tries = 1.0 + _lost_before(a, a.taken + place)
-        gaps += _gamma(draws.random, tries) if a.poisson else tries
+        if a.success:
+            for _ in range(int(tries)):
+                gaps += a.success * _geometric(draws.random, a.success)
+        else:
+            gaps += _gamma(draws.random, tries) if a.poisson else tries
         ahead[place] = a.last + gaps
     a.last += gaps
 
@@ -96,6 +100,11 @@ def _lost_before(a: Arrivals, pair: int) -> int:
 @counting
 def _gamma(random: np.random.Generator, shape: float) -> float:
     return random.standard_gamma(shape)
+
+
+@counting
+def _geometric(random: np.random.Generator, chance: float) -> int:
+    return random.geometric(chance)
 
 
 @counting

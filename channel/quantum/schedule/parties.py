@@ -392,7 +392,7 @@ def _hear(s: State, p: Parties, queues: Queues, log: ReleaseLog, number: int) ->
         log.times[0, number, row], log.times[1, number, row] = release.time, release.prompted
         log.times[2, number, row], log.times[3, number, row] = release.decoding, s.now
         kept += int(log.kept[number, row])
-    rules.hear(s, number, release.stop - stage.heard, 0, 0, kept)
+    rules.hear(s, number, release.stop - stage.heard, 0, 0, kept, s.now)
     if release.checks:
         rules.answer(s, number, bob.failed, s.now)
     bob.releases_heard += 1

@@ -19,6 +19,7 @@ from ebitflow.channel.quantum.schedule.state import (
     BACKPRESSURE,
     CATALYSTS,
     ENDLESS,
+    EXPIRY,
     GATES,
     MEMORY,
     NO_LIMIT,
@@ -28,16 +29,17 @@ from ebitflow.channel.quantum.schedule.state import (
     StageState,
     State,
 )
+from ebitflow.protocol.algebra.pauli import MAX_WIDTH
 from ebitflow.protocol.codes.chain import inputs_ready, is_taken
 from ebitflow.protocol.compiled import also_compiled, subroutine
 from ebitflow.protocol.occupancy import add_area, set_level
 from ebitflow.protocol.programs.rounds import Word
-from ebitflow.protocol.times import later
+from ebitflow.protocol.times import ROUNDING, later
 
 NO_STAGE = -1
 _FIRST = cast(int, np.int64(0))
 """That stage's number. For a literal, numba would compile a function again."""
-_CHECKS, _FRAME = int(Word.CHECKS), int(Word.FRAME)
+_NO_WORD, _CHECKS, _FRAME = int(Word.NONE), int(Word.CHECKS), int(Word.FRAME)
 _UNHEARD_FRAMES = 1 << 17
 """Frames of which Alice has yet to hear, past which a slow link holds the source back."""
 
@@ -87,7 +89,8 @@ def go_to(s: State, stage: StageState, number: int) -> None:
 
 def count_fillable(stage: StageState) -> None:
     """For a later stage, whenever its pairs or its next round have changed."""
-    inputs = inputs_ready(stage.survivors, stage.branches, stage.stride) - stage.entered
+    inputs = inputs_ready(stage.survivors, stage.branches, stage.stride)
+    inputs -= stage.entered + stage.expired
     stage.fillable = inputs // stage.takes if stage.takes else 1
 
 
@@ -104,7 +107,9 @@ def release(s: State, number: int, frames: int, blocks: int, pooled: int) -> Non
     s.pool.level += pooled
 
 
-def hear(s: State, number: int, frames: int, blocks: int, pooled: int, kept: int) -> None:
+def hear(
+    s: State, number: int, frames: int, blocks: int, pooled: int, kept: int, now: float
+) -> None:
     """Alice knows of that release too. The pairs that it `kept` go on to the next stage, if any."""
     stage = s.stages[number]
     stage.heard += frames
@@ -118,6 +123,8 @@ def hear(s: State, number: int, frames: int, blocks: int, pooled: int, kept: int
         following.waiting += kept
         for survivor in range(first, min(first + kept, (branches - 1) * stride)):
             following.waiting -= not is_taken(survivor, branches, stride)
+        for survivor in range(first, first + kept if s.wait_cutoff else first):
+            following.kept_at[survivor % MAX_WIDTH] = now
         count_fillable(following)
 
 
@@ -156,10 +163,10 @@ def plan(s: State, draws: Draws) -> None:
     if not s.drained:  # the meters stop at the last release
         _plan_first_stage(s, draws)
         s.drained = s.stages[last].released == s.stages[last].total
-    s.due = max(s.stages[0].due, s.rested)
+    s.due = min(max(s.stages[0].due, s.rested), s.stages[0].expiry)
     for number in range(1, last + 1):
-        _plan_later_stage(s, s.stages[number], is_complete(s.stages[number - 1]))
-        s.due = min(s.due, s.stages[number].due)
+        _plan_later_stage(s, number, is_complete(s.stages[number - 1]))
+        s.due = min(s.due, s.stages[number].due, s.stages[number].expiry)
     s.gates_free = inf
     for number in range(last + 1):
         if later(s.stages[number].gates_free, s.now):
@@ -168,14 +175,18 @@ def plan(s: State, draws: Draws) -> None:
 
 
 @subroutine
-def _plan_later_stage(s: State, stage: StageState, inputs_ended: bool) -> None:
+def _plan_later_stage(s: State, number: int, inputs_ended: bool) -> None:
     """Its pairs are in memory already. Once no more will come, it closes with an empty batch."""
+    stage = s.stages[number]
     stage.room = min(stage.fillable, _may_be_under_way(stage), stage.at_once)
     closing = inputs_ended and not stage.fillable
     if stage.total == ENDLESS and (stage.room > 0 or closing):
-        stage.due = max(min(stage.due, s.now), stage.gates_free, stage.answered)
+        stage.due = max(min(stage.due, s.now), _ready(s, number))
     else:
         stage.due = inf
+    stage.expiry = inf
+    if s.wait_cutoff and stage.waiting and not (stage.fillable or closing):
+        stage.expiry = _too_long(s, stage.kept_at[(stage.entered + stage.expired) % MAX_WIDTH])
 
 
 @subroutine
@@ -195,6 +206,7 @@ def _plan_first_stage(s: State, draws: Draws) -> None:
     left = min(left, s.allowed - first.emitted)
     blocks = pool.wanted - pool.refilled
     first.room = min(blocks if blocks else min(room, left), first.at_once)
+    first.expiry = inf
     if first.room <= 0:
         first.due = inf
         if s.stall == NOT_STALLED and left > 0:
@@ -207,7 +219,34 @@ def _plan_first_stage(s: State, draws: Draws) -> None:
         s.stall = NOT_STALLED
     pairs = pool.block_pairs if blocks else first.takes
     complete = arrivals.when(s.arrivals, draws, pairs) if paced and pairs else s.now
-    first.due = max(complete, first.gates_free, first.answered)
+    first.due = max(complete, _ready(s, _FIRST))
+    if paced and s.wait_cutoff:
+        expiry = _too_long(s, arrivals.when(s.arrivals, draws, _FIRST + 1))
+        first.expiry = expiry if expiry < complete else inf
+
+
+@subroutine
+def _ready(s: State, number: int) -> float:
+    """When the stage's last round is over, it has any word, and enough shared gates are free."""
+    stage = s.stages[number]
+    ready = max(stage.gates_free, stage.answered)
+    wanted = s.shapes[stage.first_shape + stage.round].gates_at_once
+    while s.parallel_gates and wanted:
+        in_use, next_end = 0, inf
+        for other in range(s.stage_count):
+            if s.stages[other].gates_end > ready:
+                in_use += s.stages[other].gates_at_once
+                next_end = min(next_end, s.stages[other].gates_end)
+        if in_use + wanted <= s.parallel_gates:
+            break
+        ready = next_end
+    return ready
+
+
+@subroutine
+def _too_long(s: State, since: float) -> float:
+    """Just past the cutoff, so that a pair whose partners come exactly then is kept."""
+    return (since + s.wait_cutoff) * (1 + 4 * ROUNDING)
 
 
 @subroutine
@@ -215,7 +254,7 @@ def _note_filling(s: State, draws: Draws) -> None:
     """If the next frame's first pair has come since the last plan, it needed that plan's room."""
     first = s.stages[0]
     if s.arrivals.rate > 0 and first.room > 0 and first.reserved and not s.filling:
-        s.filling = later(s.now, arrivals.first_arrival(s.arrivals, draws))
+        s.filling = later(s.now, arrivals.needs_room(s.arrivals, draws))
         if s.filling:
             s.qubits_meter.peak = max(s.qubits_meter.peak, s.room_needed)
 
@@ -278,7 +317,7 @@ def _end_stall(s: State, draws: Draws, reason: int, since: float, until: float) 
     """It is a stall only from when a pair came that found no room."""
     paced = s.arrivals.rate > 0
     if paced:
-        since = max(since, arrivals.first_arrival(s.arrivals, draws))
+        since = max(since, arrivals.needs_room(s.arrivals, draws))
     if later(until, since):
         s.stall_counts[reason] += 1
         s.stall_seconds[reason] += until - since
@@ -296,9 +335,11 @@ def start_rounds(s: State, draws: Draws, log: RoundLog, before: int) -> int:
     Later stages go first, because their rounds make room. Returns the stage, or `NO_STAGE`.
     """
     number = before - 1
-    while number > 0 and s.now < s.stages[number].due:
+    while number > 0 and s.now < min(s.stages[number].due, s.stages[number].expiry):
         number -= 1
-    if number > 0:
+    if number >= 0 and s.now >= s.stages[number].expiry:
+        _expire(s, draws, number, log)
+    elif number > 0:
         _start_later_stage(s, number, log)
     elif number == 0 and s.now >= max(s.stages[0].due, s.rested):
         _start_first_stage(s, draws, log)
@@ -308,6 +349,28 @@ def start_rounds(s: State, draws: Draws, log: RoundLog, before: int) -> int:
         return NO_STAGE
     plan(s, draws)
     return number
+
+
+@subroutine
+def _expire(s: State, draws: Draws, number: int, log: RoundLog) -> None:
+    """Throw away the oldest pair that waits for the rest of its frame."""
+    stage = s.stages[number]
+    if number:
+        stage.waiting -= 1
+    else:
+        _note_filling(s, draws)
+        _take_arrivals(s, draws, _FIRST + 1, log)
+    log.numbers[number, stage.logged], log.began[number, stage.logged] = EXPIRY, s.now
+    stage.logged, stage.rounds_run = stage.logged + 1, stage.rounds_run + 1
+    stage.expired, stage.word = stage.expired + 1, _NO_WORD
+
+
+@subroutine
+def _take_arrivals(s: State, draws: Draws, pairs: int, log: RoundLog) -> None:
+    """The meter learns only now for how long they have been in memory."""
+    waits = log.waits[s.stages[0].logged_pairs :]
+    set_level(s.qubits_meter, s.qubits_meter.level, s.now)
+    add_area(s.qubits_meter, arrivals.take(s.arrivals, draws, pairs, s.now, waits))
 
 
 @subroutine
@@ -324,9 +387,7 @@ def _start_first_stage(s: State, draws: Draws, log: RoundLog) -> None:
     if paced and pairs:
         rounds = max(arrivals.arrived(s.arrivals, draws, s.now, rounds * pairs) // pairs, 1)
         complete = arrivals.when(s.arrivals, draws, rounds * pairs)
-    waits = log.waits[first.logged_pairs :]
-    set_level(s.qubits_meter, s.qubits_meter.level, s.now)
-    add_area(s.qubits_meter, arrivals.take(s.arrivals, draws, rounds * pairs, s.now, waits))
+    _take_arrivals(s, draws, rounds * pairs, log)
     first.logged_pairs += rounds * pairs
     if paced:  # a round that has its pairs, but waits for the gates or a word, holds back the next
         _end_stall(s, draws, GATES, complete, first.due + (rounds - 1) * seconds)
@@ -377,6 +438,8 @@ def _run_gates(
         log.began[number, each], log.idle[number, each] = s.now, 0.0
     stage.logged, stage.rounds_run = row + rounds, stage.rounds_run + rounds
     stage.spent, stage.gates_free = spent, stage.due + rounds * seconds
+    stage.gates_at_once = s.parallel_gates if stage.refilling else shape.gates_at_once
+    stage.gates_end = stage.gates_free - (0.0 if stage.refilling else seconds - shape.gate_seconds)
     stage.word, stage.read = shape.word, s.now + seconds
     if stage.refilling:
         return

@@ -14,6 +14,7 @@ from ebitflow.channel.quantum.schedule import arrivals, rules
 from ebitflow.channel.quantum.schedule.references import by_reference
 from ebitflow.channel.quantum.schedule.state import (
     ENDLESS,
+    EXPIRY,
     NO_LIMIT,
     NOT_STALLED,
     STALLS,
@@ -33,14 +34,15 @@ from ebitflow.protocol.compiled import kernel
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.frames import Seconds
 from ebitflow.protocol.occupancy import Meter
-from ebitflow.protocol.programs.rounds import Word
+from ebitflow.protocol.programs.rounds import ProgramRound, Word
 from ebitflow.protocol.records import Record
-from ebitflow.protocol.times import ROUNDING
+from ebitflow.protocol.times import ROUNDING, later
 from ebitflow.protocol.wire.messages import Ready
 from ebitflow.protocol.wire.terms import REFILL_CODE, Link, Terms
 
 LONGEST_STRETCH = 1 << 14
 """Frames of one stage that the schedule runs ahead at a time, but for the rest of a batch."""
+_NONE_EXPIRED = np.zeros(0, np.int64)
 
 
 class Rounds(NamedTuple):
@@ -52,6 +54,7 @@ class Rounds(NamedTuple):
         idle: How long the pairs in the circuit had waited for each.
         waits: How long each noisy pair of a paced first stage had waited; otherwise empty.
         total: The length of the stage's stream, or `ENDLESS` while that is unknown.
+        expired: For each pair that was thrown away for waiting too long, the rounds before that.
     """
 
     numbers: NDArray[np.int64]
@@ -60,6 +63,7 @@ class Rounds(NamedTuple):
     waits: Seconds
     total: int
     refill: bool = False
+    expired: NDArray[np.int64] = _NONE_EXPIRED
 
     def arrivals(self, takes: NDArray[np.int64], waits: Seconds) -> Seconds:
         """When each pair came, given how many each kind of round `takes`, and any `waits`."""
@@ -81,8 +85,10 @@ class Schedule:
         first = chain[0]
         self.state = s = State(qubits=hardware.qubits, allowed=NO_LIMIT)
         s.due, s.gates_free, s.rested, s.stall = inf, inf, -inf, NOT_STALLED
+        s.parallel_gates, s.wait_cutoff = hardware.parallel_gates, hardware.wait_cutoff
         s.arrivals = Arrivals(
             poisson=hardware.poisson,
+            success=hardware.attempt_success,
             drop=hardware.drop,
             loss=hardware.loss,
             loss_key=key(hardware.seed, "losses"),
@@ -153,7 +159,7 @@ class Schedule:
     def set_rate(self, rate: float, now: float) -> None:
         """Pairs come at this rate from `now` on, or with 0 as fast as they are taken."""
         s, a = self.state, self.state.arrivals
-        a.rate, a.origin, a.last, a.first, a.stop = rate, now, 0.0, 0, 0
+        a.rate, a.origin, a.last, a.previous, a.first, a.stop = rate, now, 0.0, 0.0, 0, 0
         s.allowed, s.filling, s.rested = NO_LIMIT, False, -inf
 
     def hold(self, frames: int, now: float) -> None:
@@ -193,10 +199,16 @@ class Schedule:
     def logged(self, number: int, paced: bool) -> Rounds:
         """The rounds of that stage that are in the log."""
         stage, log = self.stages[number], self.log
+        rows: slice | NDArray[np.bool_] = slice(None)
+        numbers, expired = log.numbers[number, : stage.logged], _NONE_EXPIRED
+        if self.state.wait_cutoff:
+            rows = numbers != EXPIRY
+            expired = rows.cumsum()[~rows]
         return Rounds(
-            numbers=log.numbers[number, : stage.logged].copy(),
-            began=log.began[number, : stage.logged].copy(),
-            idle=log.idle[number, : stage.logged].copy(),
+            numbers=numbers[rows].copy(),
+            began=log.began[number, : stage.logged][rows].copy(),
+            idle=log.idle[number, : stage.logged][rows].copy(),
+            expired=expired,
             waits=log.waits[: stage.logged_pairs if paced else 0].copy(),
             total=stage.total,
             refill=stage.refilling,
@@ -276,6 +288,8 @@ def _add_stage(
         branches=interleaver.branches,
         stride=interleaver.stride,
         due=inf,
+        expiry=inf,
+        gates_end=-inf,
         gates_free=-inf,
         answered=-inf,
         latest_round=inf,
@@ -286,26 +300,36 @@ def _add_stage(
 
 
 def _shapes(scheme: Scheme, local: LocalHardware) -> list[RoundShape]:
-    if not scheme.program:
-        code, held = scheme.code, len(scheme.round.held) if scheme.round else -1
-        seconds = local.round_time(scheme)
-        return [
-            RoundShape(
-                takes=code.n, spent=code.m, seconds=seconds, in_circuit=held, word=Word.FRAME
-            )
-        ]
-    return [
-        RoundShape(
-            takes=round_.takes,
-            spent=round_.checks,
-            seconds=round_.times(local.gate_time, local.readout_time)[1],
-            in_circuit=round_.live,
-            word=round_.word,
-            next=round_.next,
-            restart=round_.restart,
-        )
-        for round_ in scheme.program.rounds
-    ]
+    if scheme.program:
+        return [_shape_of(round_, local) for round_ in scheme.program.rounds]
+    round_ = local.round_of(scheme)
+    shape = RoundShape(
+        takes=scheme.code.n,
+        spent=scheme.code.m,
+        seconds=local.round_time(scheme),
+        gates_at_once=round_.most_at_once if round_ else 0,
+        gate_seconds=round_.depth * local.gate_time if round_ else 0.0,
+        in_circuit=len(round_.held) if round_ else -1,
+        word=Word.FRAME,
+    )
+    return [shape]
+
+
+def _shape_of(round_: ProgramRound, local: LocalHardware) -> RoundShape:
+    starts, seconds = local.step_times(round_)
+    gates = [t for t, step in zip(starts, round_.steps, strict=True) if len(step.qubits) == 2]
+    running = (sum(t <= now and later(t + local.gate_time, now) for t in gates) for now in gates)
+    return RoundShape(
+        takes=round_.takes,
+        spent=round_.checks,
+        seconds=seconds,
+        gates_at_once=max(running, default=0),
+        gate_seconds=max(gates) + local.gate_time if gates else 0.0,
+        in_circuit=round_.live,
+        word=round_.word,
+        next=round_.next,
+        restart=round_.restart,
+    )
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ebitflow.protocol.algebra.pauli import MAX_WIDTH
 from ebitflow.protocol.circuits.program_codes import MAX_ROUNDS
 from ebitflow.protocol.codes.chain import MAX_STAGES
 from ebitflow.protocol.frames import Seconds
@@ -15,6 +16,8 @@ STALLS = "memory", "catalysts", "backpressure", "gates"
 MEMORY, CATALYSTS, BACKPRESSURE, GATES = cast(list[int], np.arange(len(STALLS)))
 """What can hold the source back: the places in `STALLS`. numba compiles anew for a literal."""
 NOT_STALLED = ENDLESS = -1
+EXPIRY = -1
+"""In the `RoundLog`, in place of a round's number: the oldest waiting pair was thrown away."""
 NO_LIMIT = 1 << 62
 
 
@@ -29,13 +32,16 @@ class Arrivals(Record):
     loss: float
     """The chance that a pair is heralded as lost, and thrown away."""
     loss_key: int
+    success: float
+    """If they come from attempts, the chance of each; or else 0."""
 
     origin: float
     first: int
     stop: int
     """`Draws.ahead[first:stop]` are the times of the next pairs, in mean gaps from the `origin`."""
     last: float
-    """The same for the last pair that has been drawn."""
+    previous: float
+    """The same for the last pair that has been drawn, and for the last that has been taken."""
     taken: int
     lost: int
     overflow: int
@@ -72,6 +78,9 @@ class RoundShape(Record):
     spent: int
     """The noisy pairs that it waits for, and the qubits that it measures."""
     seconds: float
+    gates_at_once: int
+    gate_seconds: float
+    """The most two-qubit gates that it runs at once, and when the last of them ends."""
     in_circuit: int
     """With gates first, the qubits that the stage's circuit holds before it; or else -1."""
     word: int
@@ -119,6 +128,8 @@ class StageState(Record):
     measured: int
     restarted: int
     """Pairs that went into its rounds, were spent on checks, and were lost to failed checks."""
+    expired: int
+    """Those that waited too long for the rest of their frame."""
 
     total: int
     emitted: int
@@ -136,12 +147,19 @@ class StageState(Record):
     """Pairs that both parties know the stage before to have kept."""
     waiting: int
     """Those of them that are in memory, and not yet in a frame."""
+    kept_at: Annotated[list[float], MAX_WIDTH]
+    """When the latest survivors became known, each at its number modulo the length."""
     fillable: int
     """Rounds like the next that can be run with them now."""
 
     room: int
     """Rounds that it may start at once, at time `due`."""
     due: float
+    expiry: float
+    """When its oldest pair will have waited too long, if its frame is not complete by then."""
+    gates_at_once: int
+    gates_end: float
+    """What its latest round takes of the gates that all stages share, and until when."""
     gates_free: float
     spent: int
     """Qubits that its latest round measures. They are taken until the gates are free."""
@@ -162,6 +180,9 @@ class State(Record):
 
     qubits: int
     """The memory of each party, or 0 for no limit."""
+    parallel_gates: int
+    wait_cutoff: float
+    """Those two are as in `Hardware`."""
     rest: float
     """In real time, the least seconds between two small batches."""
     stage_count: int

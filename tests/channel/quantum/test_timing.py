@@ -60,7 +60,7 @@ def test_a_long_stall_drops_its_pairs_at_once(poisson):
     schedule = paced(1e9, poisson=poisson, drop=True, qubits=5)
     list(schedule.start(schedule.due))
     rules.release(schedule.state, 0, frames=1, blocks=0, pooled=0)
-    rules.hear(schedule.state, 0, frames=1, blocks=0, pooled=0, kept=0)
+    rules.hear(schedule.state, 0, frames=1, blocks=0, pooled=0, kept=0, now=100.0)
     schedule.plan(100.0)
     assert schedule.state.arrivals.overflow == pytest.approx(1e11, rel=1e-4)
     assert 100.0 <= schedule.due < 100.000001
