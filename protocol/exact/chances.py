@@ -4,13 +4,13 @@ A state of n pairs is the first 4^n entries of a float64 array. The Pauli on the
 the digit of the index, in base 4, that is worth 4^place.
 """
 
-from math import expm1
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ebitflow.protocol.compiled import subroutine
+from ebitflow.protocol.compiled import also_compiled, subroutine
+from ebitflow.protocol.decay import after_decay, decay_chances
 from ebitflow.protocol.programs.steps import ACTIONS, CONTROLLED
 
 Floats = NDArray[np.float64]
@@ -19,6 +19,7 @@ Integers = NDArray[np.int64]
 _ACTIONS = np.zeros((4, 4, 16), np.int64)
 for _name, _paulis in CONTROLLED.items():
     _ACTIONS[_paulis] = ACTIONS[_name]
+also_compiled(after_decay, decay_chances)
 
 
 class Figures(NamedTuple):
@@ -34,6 +35,7 @@ class Figures(NamedTuple):
     handover: float
     t1: float
     t2: float
+    stall: float = 0.0
 
 
 @subroutine
@@ -41,6 +43,22 @@ def _spread(index: int, place: int) -> int:
     """`index` with a digit 0 put in at `place`."""
     low = index & ((1 << 2 * place) - 1)
     return (index - low) << 2 | low
+
+
+@subroutine
+def noise_of(take: int, priors: Floats, figures: Figures) -> tuple[float, float, float, float]:
+    """The chances on the pair of that number: its row of `priors`, if there are any."""
+    if take >= len(priors):
+        return figures.noise
+    return priors[take, 0], priors[take, 1], priors[take, 2], priors[take, 3]
+
+
+@subroutine
+def set_priors(priors: Floats, values: Floats) -> None:
+    """Copy `values` into `priors`. A slice's assignment would take far longer to compile."""
+    for take in range(len(priors)):
+        for pauli in range(4):
+            priors[take, pauli] = values[take, pauli]
 
 
 @subroutine
@@ -104,18 +122,16 @@ def wait(
     """Both halves of one pair decay, as in `noise.decay`, but with the Pauli `axis` for Z."""
     if seconds == 0 or min(figures.t1, figures.t2) == np.inf:
         return
-    flip = -expm1(-2 * seconds / figures.t1) / 4
-    phase = -expm1(-2 * seconds / figures.t2) / 2 - flip
-    stays = 1 - 2 * flip - phase
+    flip, phase = decay_chances(seconds, figures.t1, figures.t2)
     along, across = axis << 2 * place, (axis % 3 + 1) << 2 * place
     for rest in range(1 << 2 * (pairs - 1)):
         base = _spread(rest, place)
         i, x = state[base], state[base + across]
         y, z = state[base + (across ^ along)], state[base + along]
-        state[base] = stays * i + flip * (x + y) + phase * z
-        state[base + across] = stays * x + flip * (i + z) + phase * y
-        state[base + (across ^ along)] = stays * y + flip * (i + z) + phase * x
-        state[base + along] = stays * z + flip * (x + y) + phase * i
+        state[base] = after_decay(i, x + y, z, flip, phase)
+        state[base + across] = after_decay(x, i + z, y, flip, phase)
+        state[base + (across ^ along)] = after_decay(y, i + z, x, flip, phase)
+        state[base + along] = after_decay(z, x + y, i, flip, phase)
 
 
 @subroutine

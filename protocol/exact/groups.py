@@ -24,8 +24,9 @@ class Groups(NamedTuple):
         idle: The seconds of decay that a pair's state does not show yet.
         axis: What Z has become in the state, by rotations that run only after that decay.
         peak, began: The qubits that making the group needs, and the number of its first pair.
-        passed: The chance that all of its checks passed, if they do not restart.
-        weights, kept: For each output, its chances of I, X, Y and Z, and that of being kept.
+        passed: The chance that all of its checks pass at the first try.
+        weights, kept: For each output, its chances of I, X, Y and Z, and its group's `passed`.
+        priors: Row k has the chances on the k-th pair that a repeat takes, if they differ.
     """
 
     group: Integers
@@ -41,6 +42,7 @@ class Groups(NamedTuple):
     passed: Floats
     weights: Floats
     kept: Floats
+    priors: Floats
 
 
 class Totals(NamedTuple):
@@ -53,8 +55,8 @@ class Totals(NamedTuple):
     work: int
 
 
-def room_for_groups(qubits: int, entangled: int, outputs: int) -> Groups:
-    """For so many qubits, pairs in one group, and outputs."""
+def room_for_groups(qubits: int, entangled: int, outputs: int, priors: int = 0) -> Groups:
+    """For so many qubits, pairs in one group, outputs, and pairs with chances of their own."""
     return Groups(
         group=np.zeros(qubits, np.int64),
         place=np.zeros(qubits, np.int64),
@@ -69,6 +71,7 @@ def room_for_groups(qubits: int, entangled: int, outputs: int) -> Groups:
         passed=np.zeros(qubits),
         weights=np.zeros((outputs + 1, 4)),
         kept=np.zeros(outputs + 1),
+        priors=np.zeros((priors, 4)),
     )
 
 
@@ -79,8 +82,9 @@ def _take(room: Groups, qubit: int, number: int, figures: Figures) -> None:
         group += 1
     room.group[qubit], room.place[qubit] = group, 0
     room.idle[qubit], room.axis[qubit] = 0.0, Z
+    noise = chances.noise_of(number, room.priors, figures)
     for pauli in range(4):
-        room.states[group, pauli] = figures.noise[pauli]
+        room.states[group, pauli] = noise[pauli]
     room.live[group], room.peak[group], room.began[group] = 1, 1, number
     room.cost[group], room.seconds[group], room.passed[group] = 1.0, figures.spacing, 1.0
 
@@ -177,8 +181,7 @@ def run_groups(rows: Integers, restarting: bool, figures: Figures, room: Groups)
             if restarting:
                 room.cost[group] /= passes
                 room.seconds[group] /= passes
-            else:
-                room.passed[group] *= passes
+            room.passed[group] *= passes
         else:
             chances.remove(state, live, place, p, 1.0, 1.0)
             room.kept[outputs] = room.passed[group]
@@ -195,3 +198,21 @@ def run_groups(rows: Integers, restarting: bool, figures: Figures, room: Groups)
 def follow_groups(rows: Integers, restarting: bool, figures: Figures, room: Groups) -> Totals:
     """`run_groups`, for a caller in Python."""
     return run_groups(rows, restarting, figures, room)
+
+
+@kernel
+def follow_priors(
+    rows: Integers, restarting: bool, figures: Figures, room: Groups, priors: Floats
+) -> Floats:
+    """`(repeats, outputs, 4)`, for `priors` of shape `(repeats, takes, 4)`.
+
+    The chances on each output are multiplied by the chance that all of its checks pass at once.
+    """
+    result = np.empty((len(priors), len(room.kept) - 1, 4))
+    for repeat in range(len(priors)):
+        chances.set_priors(room.priors, priors[repeat])
+        run_groups(rows, restarting, figures, room)
+        for output in range(result.shape[1]):
+            for pauli in range(4):
+                result[repeat, output, pauli] = room.weights[output, pauli] * room.kept[output]
+    return result

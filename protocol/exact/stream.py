@@ -26,6 +26,7 @@ class Stream(NamedTuple):
         age: The repeats that a pair has lived through.
         weights: For each output of the last repeat, its chances of I, X, Y and Z. If checks are
             taken to pass, they are multiplied by the chance of that.
+        priors: Row k has the chances on the k-th pair that a repeat takes, if they differ.
     """
 
     state: Floats
@@ -35,10 +36,11 @@ class Stream(NamedTuple):
     age: Integers
     spare: Floats
     weights: Floats
+    priors: Floats
 
 
-def room_for_stream(qubits: int, outputs: int) -> Stream:
-    """For so many qubits, and outputs in a repeat."""
+def room_for_stream(qubits: int, outputs: int, priors: int = 0) -> Stream:
+    """For so many qubits, and in a repeat so many outputs and pairs with chances of their own."""
     return Stream(
         state=np.zeros(4**qubits),
         place=np.zeros(qubits, np.int64),
@@ -47,6 +49,7 @@ def room_for_stream(qubits: int, outputs: int) -> Stream:
         age=np.zeros(qubits, np.int64),
         spare=np.zeros((3, qubits)),
         weights=np.zeros((outputs + 1, 4)),
+        priors=np.zeros((priors, 4)),
     )
 
 
@@ -110,7 +113,7 @@ def run_repeat(
         for qubit in (a, b):
             if room.place[qubit] == EMPTY:
                 _let_wait(room, figures.spacing)
-                chances.add_pair(state, live, figures.noise)
+                chances.add_pair(state, live, chances.noise_of(takes, room.priors, figures))
                 room.place[qubit], room.idle[qubit], room.age[qubit] = live, 0.0, 0
                 live += 1
                 takes += 1
@@ -144,19 +147,25 @@ def run_repeat(
     for qubit in range(len(room.place)):
         if room.axis[qubit] != Z:  # a rotation that no step follows runs as the repeat ends
             _catch_up(room, live, qubit, figures)
+    _let_wait(room, figures.stall)
     _renumber(room, renumbering)
     return outputs, takes, work
 
 
 @kernel
 def follow_stream(
-    rows: Integers, renumbering: Integers, figures: Figures, room: Stream, repeats: int, seed: int
+    rows: Integers, renumbering: Integers, figures: Figures, room: Stream, priors: Floats, seed: int
 ) -> Floats:
-    """`(repeats, outputs, 4)`: the chances of I, X, Y and Z, given the checks of a long stream."""
+    """`(repeats, outputs, 4)`: the chances of I, X, Y and Z, given the checks of a long stream.
+
+    `priors` has the shape `(repeats, takes, 4)`, or `(repeats, 0, 4)` if all pairs are alike.
+    """
     np.random.seed(seed)
+    repeats = len(priors)
     result = np.empty((repeats, len(room.weights) - 1, 4))
     begin(room)
     for repeat in range(-_SETTLING, repeats):
+        chances.set_priors(room.priors, priors[repeat % repeats])
         run_repeat(rows, renumbering, DRAWN, figures, room)
         for output in range(result.shape[1]):
             for pauli in range(4):
