@@ -17,13 +17,15 @@ from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.posterior import Chances
 from ebitflow.bob.risks import assess, likeliest
 from ebitflow.channel.quantum.hardware import Hardware
-from ebitflow.forecasting import stage_risks
+from ebitflow.forecasting import program_risks, stage_risks
 from ebitflow.forecasting.stage_risks import Outputs, Priors
-from ebitflow.protocol.circuits.scheme import scheme_of
+from ebitflow.protocol.circuits.scheme import Scheme, scheme_of
 from ebitflow.protocol.codes.chain import Interleaver, Stage, interleavers
 from ebitflow.protocol.codes.code import Code
+from ebitflow.protocol.exact.model import Conditions
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.priors import preparation_matrix, priors_on_entry
+from ebitflow.protocol.programs.program import Mode, Program
 
 Floats = NDArray[np.float64]
 
@@ -85,7 +87,7 @@ class Sample:
 
     Attributes:
         rounds: The pace of its frames.
-        passed: The share of its frames that a detecting code keeps.
+        passed: The frames that pass its checks, for each `code.n` pairs that enter.
         risks, quiet: X, Y and Z for each output of some such frames, and of the best frame.
     """
 
@@ -121,7 +123,8 @@ class Sample:
 class _Link(NamedTuple):
     """All that a stage adds to what its sample depends on. The `target` is the stage before's.
 
-    The `word_delay` is for a last stage, whose pairs decay until Alice has heard of them.
+    The `word_delay` is for a last stage, whose pairs decay until Alice has heard of them. The
+    `stall` is for a streaming program that is short of room.
     """
 
     target: float
@@ -130,6 +133,7 @@ class _Link(NamedTuple):
     window: int
     step: int
     word_delay: float
+    stall: float
 
 
 def forecast(
@@ -145,7 +149,9 @@ def forecast(
 
     `noisy_gates` runs the gates first even if the hardware's are perfect and take no time.
     """
-    return Forecaster(hardware, delay, noisy_gates, Sampling(pairs)).chain(stages, window, step)
+    return Forecaster(hardware, delay, noisy_gates, Sampling(pairs)).chain(
+        stages, window, step, hardware.qubits
+    )
 
 
 class Forecaster:
@@ -161,10 +167,13 @@ class Forecaster:
         self.spent = 0.0
         """The effort so far."""
 
-    def chain(self, stages: Sequence[Stage], window: int | None, step: int = 1) -> list[Forecast]:
+    def chain(
+        self, stages: Sequence[Stage], window: int | None, step: int = 1, qubits: int = 0
+    ) -> list[Forecast]:
+        """For each stage, in a memory of so many `qubits`, or with 0 in one that never fills."""
         codes, last = [stage.code for stage in stages], stages[-1]
-        two_way = len(stages) > 1 or last.target > 0 or last.code.detecting
-        samples = self.samples(codes, stages[:-1], window, step, two_way)
+        two_way = len(stages) > 1 or bool(last.target or last.code.detecting or last.code.program)
+        samples = self.samples(codes, stages[:-1], window, step, two_way, qubits)
         return [x.forecast(stage.target) for x, stage in zip(samples, stages, strict=True)]
 
     def samples(
@@ -174,6 +183,7 @@ class Forecaster:
         window: int | None,
         step: int,
         two_way: bool = True,
+        qubits: int = 0,
     ) -> list[Sample]:
         """For each of `codes`. Only the targets of the `earlier` stages matter."""
         schemes = [scheme(code, self._noisy) for code in codes]
@@ -184,11 +194,26 @@ class Forecaster:
         words = [0.0] * len(codes)
         if two_way and self._hardware.decays:
             words[-1] = self._delay
+        stalls = [self._stall(schemes[0], qubits), *[0.0] * len(earlier)]
         links = tuple(
-            _Link(target, order, each.code, *each.decoding(window, step, staged=True), word)
-            for target, order, each, word in zip(targets, orders, schemes, words, strict=True)
+            _Link(target, order, each.code, *each.decoding(window, step, staged=True), word, stall)
+            for target, order, each, word, stall in zip(
+                targets, orders, schemes, words, stalls, strict=True
+            )
         )
         return [self._sample(links[: i + 1]) for i in range(len(links))]
+
+    def conditions(self, noise: Noise, gap: float, stall: float = 0.0) -> Conditions:
+        """What a program meets up to its outputs, if pairs with this noise come `gap` apart."""
+        hardware = self._hardware
+        local = replace(hardware.local, spacing=gap * hardware.decays, arriving=None)
+        return Conditions(noise, hardware.misread, local, round_trip=2 * self._delay, stall=stall)
+
+    def _stall(self, first: Scheme, qubits: int) -> float:
+        if not first.program:
+            return 0.0
+        gap = Pace.of(self._hardware).gap
+        return program_risks.stall(first.program.program, qubits, 2 * self._delay, gap)
 
     def _new_sample(self, links: tuple[_Link, ...]) -> Sample:
         link, hardware = links[-1], self._hardware
@@ -200,6 +225,8 @@ class Forecaster:
             local = replace(hardware.local, spacing=pace.gap * hardware.decays, arriving=None)
         else:
             share, pace, local = 1 - hardware.loss, Pace.of(hardware), hardware.local
+        if own.program:
+            return self._program_sample(own.program.program, link, before, share, pace, random)
         noise = hardware.prior(link.code.n).prepared(link.code.preparation)
         problem = Problem(
             link.code, noise, link.window, link.step, hardware.misread, False, own, local
@@ -213,6 +240,52 @@ class Forecaster:
         late = own.frames_waited(link.window, later_stage=bool(before)) - own.lookahead
         risks, quiet = self._released(outputs, late, link, rounds, random)
         return Sample(link.code, entering, share, rounds, outputs.share, risks, quiet)
+
+    def _program_sample(
+        self,
+        program: Program,
+        link: _Link,
+        before: Sample | None,
+        share: float,
+        pace: Pace,
+        random: Generator,
+    ) -> Sample:
+        """The `program` has the stage's rotation among its steps, so its inputs are not turned."""
+        most, cost = self._sampling, program_risks.effort(program)
+        repeats = max(min(most.pairs // program.takes, int(most.effort / cost)), most.frames)
+        count = repeats * program.takes
+        if before:
+            priors = self._survivors_taken(link, before.kept(link.target), count, pace, random)
+        else:
+            priors = self._noisy_pairs(count, random)
+        alike = len(priors) == 1
+        self.spent += 1000 + cost * (1 if alike and program.mode is not Mode.STREAMING else repeats)
+        conditions = self.conditions(_mean(priors), pace.gap, link.stall)
+        own = None if alike else priors.reshape(repeats, program.takes, 3)
+        outputs = program_risks.program_outputs(program, conditions, own, repeats, random)
+        busy = program_risks.busy_seconds(program, conditions)
+        rounds = Pace(max(program.takes * pace.gap, busy), pace.scatter / program.takes)
+        risks, quiet = self._released(outputs, 0, link, rounds, random)
+        entering = conditions.noise.prepared(link.code.preparation)
+        return Sample(link.code, entering, share, rounds, outputs.share, risks, quiet)
+
+    def _noisy_pairs(self, count: int, random: Generator) -> Priors:
+        """The chances on so many, or on one if they are all alike."""
+        usual, erasure = np.array([self._hardware.noise.probabilities[1:]]), self._hardware.erasure
+        if not erasure:
+            return usual
+        return np.where(random.random((count, 1)) < erasure, 0.25, usual)
+
+    def _survivors_taken(
+        self, link: _Link, survivors: Priors, count: int, pace: Pace, random: Generator
+    ) -> Priors:
+        """The chances on so many as a program takes them, or on one if they are all alike."""
+        hardware, order = self._hardware, link.order
+        if len(survivors) > 1:
+            survivors = survivors[random.integers(len(survivors), size=count)]
+        waits = np.full(len(survivors), self._delay + order.reach / 2 * pace.gap)
+        unturned = preparation_matrix("")
+        return priors_on_entry(survivors.astype(np.float32), waits, *hardware.lifetimes, unturned)
 
     def _random(self, stage: int) -> Generator:
         return np.random.default_rng([self._sampling.seed, stage])
