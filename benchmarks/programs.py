@@ -2,7 +2,7 @@
 
 Run `python -m benchmarks.programs [--write]`. It prints Markdown: the model's yield wherever a new
 program beat the library so far. The search is seeded, and it exits with 1 if the result is not the
-stored library. `--write` stores the result instead. It takes about a quarter of an hour.
+stored library. `--write` stores the result instead. It takes about twenty minutes.
 """
 
 import sys
@@ -26,6 +26,7 @@ THOROUGH_QUBITS = 4
 """Above this size, the brief searches are made."""
 BRIEF_WORK, BRIEF_PUBLISHED_WORK = 2e8, 1.6e9
 POLISHED, POLISHING_WORK, STRICTNESS = 12, 1e9, 1.5
+WIDENED, WIDENING_WORK = 14, 4e9
 LEAST_YIELD = 1e-3
 GAIN = 1.002
 """A program joins the library if it yields this much more than any that is there."""
@@ -116,6 +117,32 @@ def polish(library, qubits):
     print("|", " | ".join(map(str, cells)), f"| {best:.4f} |", flush=True)
 
 
+def widen(library):
+    """Add programs for 3% noise on five qubits, where the best hand over several pairs.
+
+    A search seldom gains an output, so each promising program has one of its own.
+    """
+    conditions, target = PUBLISHED[2]
+
+    def promise(program):
+        found = expect(program, conditions)
+        return found.yield_ * min(1, target / found.risk) ** 0.5
+
+    fitting = [p for p in dict.fromkeys(library) if p.mode is Mode.RESTARTING and p.qubits <= 5]
+    finders = []
+    for seed, start in enumerate(sorted(fitting, key=promise, reverse=True)[:WIDENED]):
+        finders.append(finder := Finder(conditions, target, 5, Mode.RESTARTING))
+        finder.consider([start])
+        finder.improve(WIDENING_WORK, afresh=0, seed=seed)
+    finders.sort(key=lambda finder: -finder.best_yield)
+    for seed, finder in enumerate(finders[:4]):
+        finder.improve(4 * WIDENING_WORK, afresh=0, seed=WIDENED + seed)
+    best = max(finders, key=lambda finder: finder.best_yield)
+    library += best.best()
+    cells = 5, conditions.noise, conditions.local.gate_noise, target, "restart"
+    print("|", " | ".join(map(str, cells)), f"| {best.best_yield:.4f} |", flush=True)
+
+
 def main(arguments):
     library = []
     print("| Qubits | Noise | Gate noise | Target | Mode | Yield |\n|---|---|---|---|---|---|")
@@ -123,6 +150,7 @@ def main(arguments):
         grow(library, qubits)
     for qubits in (4, 5):
         polish(library, qubits)
+    widen(library)
     texts = tuple(dict.fromkeys(map(str, library)))
     if "--write" in arguments:
         store(texts)
