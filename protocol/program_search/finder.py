@@ -109,9 +109,8 @@ class Finder:
         for program in programs:
             if program.qubits > self._qubits or (program.carried and not self._streaming):
                 continue
-            rows = _rows(program, self._streaming)
+            rows, numbers = self._draft(program)
             if len(rows) <= MAX_ROWS - MOST_ADDED:
-                numbers = np.array([*program.renumbering, *range(program.qubits, self._qubits)])
                 versions = _in_every_basis(rows) if self._biased else [rows]
                 self._rated += [self._rate(Draft(version, numbers)) for version in versions]
 
@@ -144,6 +143,10 @@ class Finder:
         ranked = [distinct[within] for within in sorted(distinct, reverse=True)]
         programs = (self._finished(rated) for rated in ranked[:count])
         return [program for program in programs if program]
+
+    def _draft(self, program: Program) -> Draft:
+        numbers = np.array([*program.renumbering, *range(program.qubits, self._qubits)])
+        return Draft(_rows(program, self._streaming), numbers)
 
     def _rate(self, draft: Draft) -> Rated:
         within, merit = rate(
@@ -189,11 +192,14 @@ class Finder:
             steps += [Step(OUT, (qubit,)) for qubit in sorted(left)]
         try:
             program = Program.of(steps, self._mode, renumbering.tolist() if self._streaming else ())
-        except (
-            InputError
-        ):  # a pair that the short stream of the annealing did not show never leaves
+        except InputError:  # some pair never leaves, which the annealing's short stream hid
             return None
-        return program if self._biased else simplified(program)
+        shorter = simplified(program)
+        if not self._biased:
+            return shorter
+        # Here it matters where a pair waits, and in which basis, so the shorter one may be worse.
+        before, after = (self._rate(self._draft(each)).within for each in (program, shorter))
+        return shorter if shorter.gates < program.gates and after >= before else program
 
 
 @lru_cache(maxsize=4096)
