@@ -257,7 +257,7 @@ class Forecaster:
         if before:
             priors = self._survivors_taken(link, before.kept(link.target), count, pace, random)
         else:
-            priors = self._noisy_pairs(count, random)
+            priors = np.array([self._hardware.noise.probabilities[1:]])
         alike = len(priors) == 1
         self.spent += 1000 + cost * (1 if alike and program.mode is not Mode.STREAMING else repeats)
         conditions = self.conditions(_mean(priors), pace.gap, link.stall)
@@ -268,13 +268,6 @@ class Forecaster:
         risks, quiet = self._released(outputs, 0, link, rounds, random)
         entering = conditions.noise.prepared(link.code.preparation)
         return Sample(link.code, entering, share, rounds, outputs.share, risks, quiet)
-
-    def _noisy_pairs(self, count: int, random: Generator) -> Priors:
-        """The chances on so many, or on one if they are all alike."""
-        usual, erasure = np.array([self._hardware.noise.probabilities[1:]]), self._hardware.erasure
-        if not erasure:
-            return usual
-        return np.where(random.random((count, 1)) < erasure, 0.25, usual)
 
     def _survivors_taken(
         self, link: _Link, survivors: Priors, count: int, pace: Pace, random: Generator

@@ -20,14 +20,21 @@ def effort(program: Program) -> float:
 
 
 def stall(program: Program, qubits: int, round_trip: float, spacing: float) -> float:
-    """About how long a stream on so many `qubits` stands still after each repeat.
+    """About how long a stream on so many `qubits` stands still in each repeat.
 
     Its outputs keep their qubits for a round trip, and only spare qubits let it go on meanwhile.
     """
-    if not (qubits and program.carried):
+    if not qubits or program.mode is not Mode.STREAMING:
         return 0.0
     ahead = max(qubits - program.qubits, 0) // program.outputs
-    return max(round_trip / (ahead + 1) - (program.takes if ahead else 1) * spacing, 0.0)
+    if not ahead:
+        return longest_stall(round_trip, spacing)
+    return max(round_trip / (ahead + 1) - program.takes * spacing, 0.0)
+
+
+def longest_stall(round_trip: float, spacing: float) -> float:
+    """`stall` with no qubit to spare. The next pair is on its way meanwhile."""
+    return max(round_trip - spacing, 0.0)
 
 
 def program_outputs(

@@ -37,7 +37,7 @@ class Conditions:
         misread: The chance that just one of the two parties misreads a measurement.
         round_trip: How long each check of a restarting program waits for the word.
         handover: How long an output decays after its `OUT`, while the program goes on.
-        stall: How long a stream stands still after each repeat, until its outputs make room.
+        stall: How long a stream stands still when it needs a qubit that an output still holds.
     """
 
     noise: Noise

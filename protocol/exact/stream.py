@@ -24,6 +24,7 @@ class Stream(NamedTuple):
         idle: The seconds of decay that the state does not show yet.
         axis: What Z has become in the state, by rotations that run only after that decay.
         age: The repeats that a pair has lived through.
+        handed: One number: the outputs that still hold their qubits, as they wait for the word.
         weights: For each output of the last repeat, its chances of I, X, Y and Z. If checks are
             taken to pass, they are multiplied by the chance of that.
         priors: Row k has the chances on the k-th pair that a repeat takes, if they differ.
@@ -35,6 +36,7 @@ class Stream(NamedTuple):
     axis: Integers
     age: Integers
     spare: Floats
+    handed: Integers
     weights: Floats
     priors: Floats
 
@@ -48,6 +50,7 @@ def room_for_stream(qubits: int, outputs: int, priors: int = 0) -> Stream:
         axis=np.zeros(qubits, np.int64),
         age=np.zeros(qubits, np.int64),
         spare=np.zeros((3, qubits)),
+        handed=np.zeros(1, np.int64),
         weights=np.zeros((outputs + 1, 4)),
         priors=np.zeros((priors, 4)),
     )
@@ -56,7 +59,7 @@ def room_for_stream(qubits: int, outputs: int, priors: int = 0) -> Stream:
 @subroutine
 def begin(room: Stream) -> None:
     """Empty every qubit."""
-    room.state[0] = 1.0
+    room.state[0], room.handed[0] = 1.0, 0
     for qubit in range(len(room.place)):
         room.place[qubit], room.axis[qubit], room.age[qubit] = EMPTY, Z, 0
 
@@ -112,6 +115,9 @@ def run_repeat(
         b = rows[index, B] if kind == GATE else a
         for qubit in (a, b):
             if room.place[qubit] == EMPTY:
+                if live + room.handed[0] >= len(room.place):
+                    _let_wait(room, figures.stall)
+                    room.handed[0] = 0
                 _let_wait(room, figures.spacing)
                 chances.add_pair(state, live, chances.noise_of(takes, room.priors, figures))
                 room.place[qubit], room.idle[qubit], room.age[qubit] = live, 0.0, 0
@@ -139,6 +145,7 @@ def run_repeat(
             _let_wait(room, figures.readout_time)
         else:
             outputs += 1
+            room.handed[0] += 1
         chances.remove(state, live, place, p, unseen, seen)
         live -= 1
         room.place[a] = EMPTY
@@ -147,7 +154,6 @@ def run_repeat(
     for qubit in range(len(room.place)):
         if room.axis[qubit] != Z:  # a rotation that no step follows runs as the repeat ends
             _catch_up(room, live, qubit, figures)
-    _let_wait(room, figures.stall)
     _renumber(room, renumbering)
     return outputs, takes, work
 
