@@ -11,6 +11,7 @@ NAMES = (
     "posterior",
     "discards",
     "plans",
+    "small_nodes",
     "paced",
     "service",
     "viewers",

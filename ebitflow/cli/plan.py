@@ -74,10 +74,10 @@ def _lines(found: Plan, request: Request) -> Iterator[str]:
         yield "Recurrence alone does not reach this target."
     yield bound
     pace = f"at {found['rate']:,g} noisy pairs/s" if found["rate"] else "flat out"
-    yield "These figures are expected of a long stream, not counted. Qubits are each party's."
-    yield f"Latency is the 99th percentile, {pace}."
-    if checked := [label for label, x in rows if x["simulated"]]:
-        yield f"A short run has checked the yield and given the latency of: {', '.join(checked)}."
+    yield "Yield and risk are expected of a long stream, unless a short run clearly differed."
+    yield f"Each party's qubits and the latency (its 99th percentile) are that run's, {pace}."
+    if unchecked := [label for label, x in rows if not x["simulated"]]:
+        yield f"That run released nothing, so these have only estimates: {', '.join(unchecked)}."
     yield ""
     for label, x in rows:
         yield f"{label:<13}ebitflow simulate {shlex.join(x['arguments'])} --frames {x['frames']}"

@@ -19,15 +19,13 @@ class Costs(NamedTuple):
 
     Attributes:
         least_qubits: With fewer, the chain cannot run at all.
-        qubits: With these, it also holds the pairs that come while messages are under way.
-        latency: The 99th percentile, from the first round of a pair's oldest part to its release.
+        latency: An estimate that guides the search. The one that is shown comes from a run.
         ends: Noisy pairs that the two ends of a stream waste.
         hold: The longest that any stage takes to release a frame, on average.
         last_wait: The mean wait of an input to the last stage.
     """
 
     least_qubits: int
-    qubits: int
     latency: float
     ends: float
     hold: float
@@ -43,7 +41,7 @@ def costs_of(
     orders.insert(0, Interleaver())
     paces = [Pace.of(hardware), *(stage.pace for stage in earlier)]
     shares = [1 - hardware.loss, *(stage.share_out for stage in earlier)]
-    moving = latency = variance = ends = hold = wait = 0.0
+    latency = variance = ends = hold = wait = 0.0
     needs = []
     for number, (scheme, (gap, scatter)) in enumerate(zip(schemes, paces, strict=True)):
         code, round_time = scheme.code, hardware.local.round_time(scheme)
@@ -56,14 +54,11 @@ def costs_of(
             ends += inf if round_time > code.n * gap else 0
             latency += (reach + code.n - 1) * gap + delay
             variance += (reach + code.n - 1) * scatter * gap**2
-        elif round_time and (round_time * hardware.rate > 1 or hardware.poisson):
-            moving += code.m  # the next frame may begin to fill while the spent pairs are measured
         held = late * period + round_time + delay
         latency, hold = latency + held, max(hold, held)
         variance += late * code.n * scatter * gap**2
-        moving += code.outputs * (round_time + 2 * delay) / (period or inf)
         ends += (reach + code.n * (scheme.head + scheme.tail)) / shares[number]
         wait = delay + (reach + code.n - 1) / 2 * gap
     latency += _PERCENTILE * sqrt(variance)
     least = least_qubits(list(zip(schemes, orders, needs, strict=True)))
-    return Costs(least, least + round(moving), latency, ends, hold, wait)
+    return Costs(least, latency, ends, hold, wait)

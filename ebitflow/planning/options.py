@@ -1,6 +1,7 @@
 """A chain that the planner considers, and how it judges one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -36,21 +37,42 @@ class Chain(NamedTuple):
 
     @property
     def recurrence(self) -> bool:
-        return all(code.detecting for code in self.codes)
+        return all(code.detecting and not code.program for code in self.codes)
+
+    @property
+    def has_program(self) -> bool:
+        return any(code.program for code in self.codes)
+
+    def then(self, code: Code, target: float = 0.0) -> "Chain":
+        """With one more stage."""
+        return Chain((*self.stages, Stage(code, target)), self.window)
 
     def changed(self, number: int, stage: Stage) -> "Chain":
         return Chain((*self.stages[:number], stage, *self.stages[number + 1 :]), self.window)
 
 
+class Trial(NamedTuple):
+    """What a short run with a `memory` of so many qubits, or 0 for no limit, found.
+
+    Attributes:
+        qubits: The most that it held.
+        latency: The 99th percentile, in seconds.
+    """
+
+    memory: int
+    qubits: int
+    latency: float
+
+
 @dataclass(frozen=True)
 class Option:
-    """A chain that ends at the target. `tried` says whether a real run has checked it."""
+    """A chain that ends at the target, and its `trial` if a real run has checked it."""
 
     chain: Chain
     net_yield: float
     expected_infidelity: float
     costs: Costs
-    tried: bool = False
+    trial: Trial | None = None
 
     @property
     def score(self) -> float:
@@ -59,7 +81,15 @@ class Option:
 
 def discount(costs: Costs) -> float:
     """It settles near ties for less memory and shorter interleavers."""
-    return float(costs.qubits**-_THRIFT / (1 + costs.ends / _STREAM))
+    return float(costs.least_qubits**-_THRIFT / (1 + costs.ends / _STREAM))
+
+
+def ranked(options: Iterable[Option | None]) -> list[Option]:
+    """The best of each shape, the best first."""
+    best: dict[tuple[str, ...], Option] = {}
+    for option in sorted(filter(None, options), key=lambda option: -round(option.score, 9)):
+        best.setdefault(option.chain.shape, option)
+    return list(best.values())
 
 
 @cache
@@ -75,15 +105,23 @@ class Judge:
         noisy = request.settings.noisy_gates
         self.forecaster = Forecaster(request.hardware, request.delay, noisy, sampling)
 
+    def within(self, qubits: int) -> "Judge":
+        """For a memory of so many qubits. The two judges share their forecasts."""
+        judge = copy(self)
+        judge.request = self.request.within(qubits)
+        return judge
+
     def scheme(self, code: Code) -> Scheme:
         return scheme(code, self.request.settings.noisy_gates)
 
     def forecasts(self, chain: Chain) -> list[Forecast]:
-        return self.forecaster.chain(chain.stages, chain.window, self.step)
+        qubits = self.request.settings.qubits
+        return self.forecaster.chain(chain.stages, chain.window, self.step, qubits)
 
     def sample(self, chain: Chain, stage: int = -1) -> Sample:
-        codes, earlier = chain.codes, chain.stages[:-1]
-        return self.forecaster.samples(codes, earlier, chain.window, self.step)[stage]
+        codes, earlier, qubits = chain.codes, chain.stages[:-1], self.request.settings.qubits
+        samples = self.forecaster.samples(codes, earlier, chain.window, self.step, qubits=qubits)
+        return samples[stage]
 
     def costs(self, chain: Chain, earlier: Sequence[Forecast]) -> Costs | None:
         """None if it breaks a limit."""

@@ -56,10 +56,10 @@ def recurrences(judge: Judge) -> tuple[list[Chain], list[Option]]:
 def _longer(judge: Judge, chain: Chain) -> Iterator[_Nest]:
     earlier = judge.forecasts(chain) if chain.stages else []
     for code in PROTOCOLS:
-        if not judge.costs(Chain((*chain.stages, Stage(code))), earlier):
+        if not judge.costs(chain.then(code), earlier):
             continue
         for rotation in ROTATIONS:
-            longer = Chain((*chain.stages, Stage(rotated(code, rotation))))
+            longer = chain.then(rotated(code, rotation))
             sample = judge.sample(longer)
             errors = tuple(sample.kept(0).mean(axis=0, dtype=float).tolist())
             if (share := sample.forecast(0).share_out) and sum(errors) < 0.5:

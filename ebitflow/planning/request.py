@@ -49,6 +49,16 @@ class Request:
         return self.waits_matter or bool(self.settings.qubits)
 
     @property
+    def room_matters(self) -> bool:
+        """Whether a chain that fits can still yield less, or break a limit, for want of room."""
+        return self.waits_matter or self.hardware.drop
+
+    def within(self, qubits: int) -> "Request":
+        """The same request for a memory of so many qubits."""
+        typed = {**self.typed, "qubits": str(qubits)}
+        return Request(replace(self.settings, qubits=qubits), typed, self.latency)
+
+    @property
     def arguments(self) -> list[str]:
         """With `--frames` a run's default rate is another, so it is stated wherever it matters."""
         s = self.settings

@@ -75,6 +75,7 @@ class Search:
             start = chain, tuple(forecasts), forecasts[-1].share_out, _dirt(sample.kept(0))
             self._starts.append(_Start(*start))
         self._fresh: list[_Start] = []
+        self._bar = self._new_bar()
 
     def run(self, budget: float, progress: Callable[[float], None]) -> None:
         """Until no start is left, or the `budget` of effort is spent."""
@@ -100,8 +101,8 @@ class Search:
             self._starts = [x for x in (*self._starts, *self._fresh) if x.share > self._bar]
             self._fresh = []
 
-    @property
-    def _bar(self) -> float:
+    def _new_bar(self) -> float:
+        """The score that a chain must be able to pass, to be worth trying."""
         shapes = {x.chain.shape for x in self.options if not x.chain.recurrence}
         part = _NEAR if len(shapes) > 3 else _FAR
         return part * max((option.score for option in self.options), default=0.0)
@@ -176,6 +177,7 @@ class Search:
         self._tried[chain] = sample.forecast(target).share_out / whole if whole else 0.0
         if option := judge.option(chain):
             self.options.append(option)
+            self._bar = self._new_bar()
         for threshold in thresholds(sample, target):
             found = sample.forecast(threshold)
             start = chain.changed(len(earlier), Stage(code, threshold)), (*earlier, found)

@@ -76,10 +76,9 @@ def test_both_limits_hold_in_a_run():
 
 def test_a_run_finds_a_slow_link_that_the_forecast_leaves_out():
     flags = {"target": 1e-3, "latency": "30ms"}
-    assert trial.tried(*option_of("forney", **flags), 1000)
+    assert trial.tried(*option_of("forney", **flags))
     request, option = option_of("forney", outage="50ms", outage_every="200ms", **flags)
-    assert not trial.tried(request, option, 1000)
-    assert not trial.safe_untried(request, option)
+    assert not trial.tried(request, option)
 
 
 def test_the_command_prints_the_same_plan_and_commands_that_run():
@@ -95,7 +94,7 @@ def test_the_command_prints_the_same_plan_and_commands_that_run():
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--noise 0.1 --target 0.03 --qubits 3", "Recurrence wins"),
+        ("--noise 0.1 --target 0.08 --qubits 2", "Recurrence wins"),
         ("--noise 0.55 --target 0.01", "not entangled"),
         ("--noise 0.05 --target 1e-6 --qubits 2", "Nothing reaches a target of 1e-06 here. Try"),
     ],
@@ -127,3 +126,9 @@ def test_a_plan_puts_decay_where_it_happens():
     assert "--gate-noise" in request(memory="2s").arguments
     assert request(memory="2s", gate_noise=1e-3).settings.gate_noise == 1e-3
     assert not request().settings.noisy_gates
+
+
+def test_a_plan_counts_the_qubits_that_wait_for_the_link():
+    request, option = option_of("forney", target=1e-3, rate=3000, delay="5ms")
+    # Ten frames begin in a round trip, and each has an output that waits.
+    assert trial.tried(request, option).trial.qubits - option.costs.least_qubits in (9, 10)

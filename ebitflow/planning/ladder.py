@@ -1,0 +1,101 @@
+"""The best chain for each memory in turn, so that more qubits never give a worse plan.
+
+A search that is bounded by effort can miss on a large memory what it finds on a small one. So the
+plan for M qubits first makes the plans for 2, 3 and so on, exactly as they would be made alone, and
+a chain gives way only to one that is measured to yield more.
+"""
+
+from ebitflow.planning.finalists import FINAL, FINER, ROUGH, Progress, checked
+from ebitflow.planning.options import Chain, Judge, Option, ranked
+from ebitflow.planning.programs import ProgramSearch
+from ebitflow.planning.recurrence import recurrences
+from ebitflow.planning.request import Request
+from ebitflow.planning.search import Search
+from ebitflow.planning.tuning import tuned
+
+_RUNGS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 36, 50)
+"""The memories that are searched. One in between chooses from what the next has found."""
+TOP = _RUNGS[-1]
+_LARGEST_FOR_PROGRAMS = 10
+"""Beyond this, no new program is looked for. Those that were found stay."""
+_SEARCH, _TUNING = 8e5, 3e5
+"""The effort for each rung, and for each chain that may take the lead."""
+_NEAR = 0.95
+"""A chain is tuned if a rough sample puts it this close to the best so far."""
+_GAIN = 1.001
+"""So that a program which is only recurrence in other words does not take its place."""
+_CHALLENGERS, _MOST_CHALLENGERS = 2, 5
+"""For each memory, of recurrence and of other chains."""
+
+
+class Ladder:
+    """After `climb`, `best` and `recurrence` are measured, and `found` has rough figures."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._rough, self._finer = Judge(request, ROUGH), Judge(request, FINER)
+        self.final = Judge(request, FINAL)
+        self._programs, self._heads = ProgramSearch(), list[Chain]()
+        self._judged: set[tuple[Chain, int]] = set()
+        self.found: list[Option] = []
+        self.best: Option | None = None
+        self.recurrence: Option | None = None
+
+    def climb(self, progress: Progress) -> None:
+        """Up to the request's memory, or to `TOP`."""
+        top, rung = min(self._request.settings.qubits, TOP), 0
+        for qubits in range(2, top + 1):
+            progress("Planning for each memory in turn", ((qubits - 2) / (top - 1)) ** 0.5)
+            if qubits > rung:
+                rung = min(each for each in _RUNGS if each >= qubits)
+                self._search(self._rough.within(rung))
+            fitting = self.fitting(qubits)
+            nests = [option for option in fitting if option.chain.recurrence]
+            self.recurrence = self._challenged(self.recurrence, nests, qubits)
+            to_beat = self.best.net_yield if self.best else 0.0
+            if self.recurrence and self.recurrence.net_yield >= to_beat:
+                self.best = self.recurrence
+            others = [option for option in fitting if not option.chain.recurrence]
+            self.best = self._challenged(self.best, others, qubits)
+
+    def fitting(self, qubits: int) -> list[Option]:
+        """What was found for so many qubits, the best first."""
+        return ranked(option for option in self.found if option.costs.least_qubits <= qubits)
+
+    def _search(self, judge: Judge) -> None:
+        nests, standard = recurrences(judge)
+        self.found += standard
+        if judge.request.settings.qubits <= _LARGEST_FOR_PROGRAMS:
+            bar = self.best.net_yield if self.best else 0.0
+            self._heads, programs = self._programs.options(judge, nests, bar)
+            self.found += programs
+        search = Search(judge, [*nests, *self._heads], list(dict.fromkeys(self.found)))
+        search.run(_SEARCH, lambda done: None)
+        self.found = search.options
+
+    def _challenged(self, best: Option | None, options: list[Option], qubits: int) -> Option | None:
+        """The `best`, or one of the first few new `options` that beats it on so many qubits."""
+        # With more room, a chain whose run fell short has another chance.
+        attempt = sum(rung <= qubits for rung in _RUNGS) if self._request.room_matters else 0
+        fresh = [option for option in options if (option.chain, attempt) not in self._judged]
+        for number, option in enumerate(fresh[:_MOST_CHALLENGERS]):
+            # Past the first few, only those count that runs have left a clear chance to.
+            if number >= _CHALLENGERS and best and _NEAR * option.score < best.score:
+                break
+            self._judged.add((option.chain, attempt))
+            if best and option.score < _NEAR * best.score:
+                break
+            better = tuned(self._finer.within(qubits), option.chain, _TUNING)
+            if not (better and _beats(better, best)):
+                continue
+            final = self.final.within(qubits)
+            better = final.option(better.chain)
+            if better and _beats(better, best):
+                better = checked(final.request, better)
+            if better and _beats(better, best):
+                best = better
+        return best
+
+
+def _beats(new: Option, old: Option | None) -> bool:
+    return old is None or (new.score > old.score and new.net_yield > _GAIN * old.net_yield)
