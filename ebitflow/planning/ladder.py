@@ -20,8 +20,9 @@ _LARGEST_FOR_PROGRAMS = 10
 """Beyond this, no new program is looked for. Those that were found stay."""
 _SEARCH, _TUNING = 8e5, 3e5
 """The effort for each rung, and for each chain that may take the lead."""
-_NEAR = 0.95
-"""A chain is tuned if a rough sample puts it this close to the best so far."""
+_NEAR, _NEAR_WINDOWED = 0.95, 0.85
+"""A chain is tuned if a rough sample puts it this close to the best so far; the second, if a
+longer window could gain it more."""
 _GAIN = 1.001
 """So that a program which is only recurrence in other words does not take its place."""
 _CHALLENGERS, _MOST_CHALLENGERS = 2, 5
@@ -36,7 +37,8 @@ class Ladder:
         self._rough, self._finer = Judge(request, ROUGH), Judge(request, FINER)
         self.final = Judge(request, FINAL)
         self._programs, self._heads = ProgramSearch(), list[Chain]()
-        self._judged: set[tuple[Chain, int]] = set()
+        self._tuned: set[tuple[Chain, int]] = set()
+        self._measured: set[tuple[Chain, int]] = set()
         self.found: list[Option] = []
         self.best: Option | None = None
         self.recurrence: Option | None = None
@@ -77,24 +79,32 @@ class Ladder:
         """The `best`, or one of the first few new `options` that beats it on so many qubits."""
         # With more room, a chain whose run fell short has another chance.
         attempt = sum(rung <= qubits for rung in _RUNGS) if self._request.room_matters else 0
-        fresh = [option for option in options if (option.chain, attempt) not in self._judged]
+        fresh = [x for x in options if (x.chain, attempt) not in self._tuned or _has_window(x)]
         for number, option in enumerate(fresh[:_MOST_CHALLENGERS]):
-            # Past the first few, only those count that runs have left a clear chance to.
+            # Past the first few, a chain must be clearly ahead, as it is if their runs failed.
             if number >= _CHALLENGERS and best and _NEAR * option.score < best.score:
                 break
-            self._judged.add((option.chain, attempt))
-            if best and option.score < _NEAR * best.score:
-                break
-            better = tuned(self._finer.within(qubits), option.chain, _TUNING)
-            if not (better and _beats(better, best)):
+            self._tuned.add((option.chain, attempt))
+            near = _NEAR_WINDOWED if _has_window(option) else _NEAR
+            if best and option.score < near * best.score:
                 continue
-            final = self.final.within(qubits)
-            better = final.option(better.chain)
-            if better and _beats(better, best):
-                better = checked(final.request, better)
-            if better and _beats(better, best):
-                best = better
+            better = tuned(self._finer.within(qubits), option.chain, _TUNING)
+            if better and _beats(better, best) and (better.chain, attempt) not in self._measured:
+                self._measured.add((better.chain, attempt))
+                best = self._winner(best, better.chain, qubits)
         return best
+
+    def _winner(self, best: Option | None, chain: Chain, qubits: int) -> Option | None:
+        final = self.final.within(qubits)
+        rival = final.option(chain)
+        if rival and _beats(rival, best):
+            rival = checked(final.request, rival)
+        return rival if rival and _beats(rival, best) else best
+
+
+def _has_window(option: Option) -> bool:
+    """Such a chain is tuned again for each memory, which may hold a longer window."""
+    return any(code.memory for code in option.chain.codes)
 
 
 def _beats(new: Option, old: Option | None) -> bool:
