@@ -105,7 +105,7 @@ def test_the_stim_device_agrees_with_the_simulator(flags):
 
 
 def test_a_pool_is_rebuilt_within_the_memory():
-    flags = {"code": "half-d5-assisted", "noise": "1%", "window": 6, "frames": 500, **GATES}
+    flags = {"code": "half-d5-assisted", "noise": "2%", "window": 6, "frames": 500, **GATES}
     summary, device = on_stim(qubits=270, **flags)
     assert summary["catalysts"]["rebuilds"]
     assert device.most_qubits <= 270
