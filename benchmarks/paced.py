@@ -13,6 +13,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 CHECKOUT = Path(__file__).parents[1]
 RELEASE = "41fcaa9"
@@ -39,6 +40,14 @@ ONCE_SLOW = (
 )
 ALREADY_FAST = (("A paced code", PACED), ("A paced chain", PACED | CHAIN))
 
+SMALL_NODE = PACED | {"noise": 0.03, "gate_noise": 1e-3, "readout": 1e-3, "target": 2e-3}
+PROGRAMS = (
+    ("A streaming program", "program: stream OUT1 Y1Y2 Y1Z0 MX1 X0X1 MY1 NEXT 1 2 0"),
+    ("A restarting program", "expedient"),
+)
+PROGRAM_COST = 20
+"""The target: times as long as `forney`, for each noisy pair."""
+
 _IDLE = """
 import numpy as np
 
@@ -60,13 +69,13 @@ FEW = 500
 def seconds(frames):
     pathlib.Path("run.rec").unlink(missing_ok=True)
     began = time.process_time()
-    ebitflow.simulate(**flags, frames=frames)
-    return time.process_time() - began
+    pairs = ebitflow.simulate(**flags, frames=frames)["noisy_pairs"]
+    return time.process_time() - began, pairs
 
 seconds(FEW)  # loads the kernels
-set_up = seconds(FEW)
-each = (seconds(frames) - set_up) / (frames - FEW)
-print(each, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+(set_up, _), (whole, pairs) = seconds(FEW), seconds(frames)
+each = (whole - set_up) / (frames - FEW)
+print(each, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, pairs / frames)
 """
 
 
@@ -79,10 +88,19 @@ def python(version, *arguments):
         return subprocess.check_output(command, env=environment, cwd=folder)
 
 
+class Timing(NamedTuple):
+    seconds_a_frame: float
+    most_memory: float
+    pairs_a_frame: float
+
+    @property
+    def seconds_a_pair(self):
+        return self.seconds_a_frame / self.pairs_a_frame
+
+
 def timed(version, flags, frames):
-    """Seconds a frame, and the most memory."""
-    seconds, memory = python(version, "-c", _TIMER, json.dumps([flags, frames])).split()
-    return float(seconds), int(memory)
+    printed = python(version, "-c", _TIMER, json.dumps([flags, frames]))
+    return Timing(*map(float, printed.split()))
 
 
 def demo_seconds(version):
@@ -105,8 +123,9 @@ def against_the_release(release):
         (ALREADY_FAST, FAST_FRAMES, FAST_FRAMES, 1),
     ):
         for what, flags in cases:
+            versions = (release, frames_then), (CHECKOUT, frames_now)
             turns = [
-                (timed(release, flags, frames_then)[0], timed(CHECKOUT, flags, frames_now)[0])
+                [timed(version, flags, frames).seconds_a_frame for version, frames in versions]
                 for _ in range(TURNS)
             ]
             yield compared(what, turns, target)
@@ -115,11 +134,21 @@ def against_the_release(release):
 
 
 def ten_times(what, flags, frames):
-    short, small = timed(CHECKOUT, flags, frames)
-    long, large = timed(CHECKOUT, flags, 10 * frames)
+    short, small, _ = timed(CHECKOUT, flags, frames)
+    long, large, _ = timed(CHECKOUT, flags, 10 * frames)
     figure = f"{long / short:.2f} times the time a frame, {large / small:.2f} times the memory"
     met = max(long / short, large / small) <= 1.2
     return f"Ten times the stream: {what}", f"{frames:,} frames", figure, "1.2 times at most", met
+
+
+def against_a_code(what, code):
+    """A program on three qubits."""
+    cases = SMALL_NODE | {"code": code, "qubits": 3}, SMALL_NODE | {"code": "forney"}
+    turns = [[timed(CHECKOUT, x, FRAMES).seconds_a_pair for x in cases] for _ in range(TURNS)]
+    cost = median(program / forney for program, forney in turns)
+    program, forney = (median(seconds) * 1e6 for seconds in zip(*turns, strict=True))
+    figure = f"{cost:.3g} times as long: {program:.3g} µs a noisy pair against {forney:.3g}"
+    return what, "`forney`", figure, f"{PROGRAM_COST} times at most", cost <= PROGRAM_COST
 
 
 def rows():
@@ -130,3 +159,5 @@ def rows():
         yield from against_the_release(release)
     yield ten_times("three stages, tight memory", THREE_STAGES, FRAMES)
     yield ten_times("a paced code", PACED, FAST_FRAMES)
+    for what, code in PROGRAMS:
+        yield against_a_code(what, code)
