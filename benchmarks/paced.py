@@ -40,7 +40,8 @@ ONCE_SLOW = (
 )
 ALREADY_FAST = (("A paced code", PACED), ("A paced chain", PACED | CHAIN))
 
-SMALL_NODE = PACED | {"noise": 0.03, "gate_noise": 1e-3, "readout": 1e-3, "target": 2e-3}
+GATES = {"gate_noise": 1e-3, "readout": 1e-3}
+SMALL_NODE = PACED | GATES | {"delay": "0.5ms", "noise": 0.03, "target": 3e-3}
 PROGRAMS = (
     ("A streaming program", "program: stream OUT1 Y1Y2 Y1Z0 MX1 X0X1 MY1 NEXT 1 2 0"),
     ("A restarting program", "expedient"),
