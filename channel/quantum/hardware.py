@@ -26,6 +26,7 @@ class Hardware:
         loss: The same, where such a pair is thrown away before it enters a frame.
         attempt_success: If pairs come from attempts, the chance that one gives a pair; or else 0.
             The `rate` is then that of the successes, while there is room to try.
+        memory_attempts: The attempts that dephase a stored qubit, or 0. `t2` includes them.
         parallel_gates: The most two-qubit gates that a party runs at once, or 0 for no limit.
         wait_cutoff: How long a pair may wait for the rest of its frame, or 0 for no limit.
         readout: The chance that one party misreads one outcome.
@@ -54,6 +55,7 @@ class Hardware:
     name: str = ""
     loss: float = 0.0
     attempt_success: float = 0.0
+    memory_attempts: int = 0
     parallel_gates: int = 0
     wait_cutoff: float = 0.0
     device: str = ""

@@ -53,6 +53,9 @@ class _Hardware(_Noise, total=False):
     hardware: File
     rate: Number
     arrivals: Literal["periodic", "poisson"] | None
+    attempt_time: Time
+    attempt_success: Number
+    attenuation: Number
     burst_noise: Pairs
     burst_length: Number
     burst_every: Number
@@ -64,6 +67,7 @@ class _Hardware(_Noise, total=False):
     memory: Time
     t1: Time
     t2: Time
+    memory_attempts: Number
     cutoff: Time
     wait_cutoff: Time
     qubits: Number

@@ -52,6 +52,8 @@ class Pace(NamedTuple):
     @classmethod
     def of(cls, hardware: Hardware) -> "Pace":
         gap = 1 / hardware.kept_rate if hardware.rate else 0.0
+        if hardware.attempt_success:
+            return cls(gap, 1 - hardware.attempt_success * (1 - hardware.loss))
         return cls(gap, 1.0 if hardware.poisson else hardware.loss)
 
     def times(self, pairs: Floats, random: Generator) -> Floats:

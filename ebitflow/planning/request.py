@@ -63,7 +63,8 @@ class Request:
         """With `--frames` a run's default rate is another, so it is stated wherever it matters."""
         s = self.settings
         paced = self.waits_matter or s.arrivals == "poisson" or s.overflow == "drop"
-        pace = {"rate": f"{self.hardware.rate:g}"} if paced and s.rate is None else {}
+        by_default = s.rate is None and not s.attempts
+        pace = {"rate": f"{self.hardware.rate:g}"} if paced and by_default else {}
         return [
             word for name, text in {**self.typed, **pace}.items() for word in (option(name), text)
         ]

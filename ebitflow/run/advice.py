@@ -35,6 +35,7 @@ def warnings(run: Report, summary: Summary) -> Iterator[str]:
     yield from _on_the_output(run, summary)
     yield from _on_the_risks(run, summary)
     yield from _on_the_pace(run, summary)
+    yield from _on_the_attempts(run, summary)
     yield from _on_the_chain(run, summary)
     if any(map(_decay_is_misplaced, run.stages, summary["stages"])):
         yield MISPLACED_DECAY
@@ -165,17 +166,18 @@ def _model(stage: StageReport) -> FaultModel:
 
 def _on_the_pace(run: Report, summary: Summary) -> Iterator[str]:
     hardware, books = run.hardware, summary["books"]
+    pace = "the attempts' rate" if hardware.attempt_success else "--rate"
     if slow := summary["bottleneck"]:
         remedy = _REMEDIES[slow["what"]]
         yield (
             f"There is no steady state: the {slow['what']} can carry {slow['pairs_per_second']:,g} "
-            f"pairs a second, and --rate is {hardware.rate:,g}. Latency, memory and decay grow "
-            f"with the length of the run. Lower --rate, {remedy}, or bound it with --qubits."
+            f"pairs a second, and {pace} is {hardware.rate:,g}. Latency, memory and decay grow "
+            f"with the length of the run. Lower {pace}, {remedy}, or bound it with --qubits."
         )
     seconds, n = hardware.local.round_time(run.first.terms.scheme), run.first.terms.scheme.code.n
     if seconds * hardware.kept_rate > n * (1 + 1e-9):
         yield (
-            f"The gates cannot keep up with --rate {hardware.rate:g}, and stall the source: a "
+            f"The gates cannot keep up with {pace} {hardware.rate:g}, and stall the source: a "
             f"frame's gates and measurements take {seconds:g} s, so they carry {n / seconds:.4g} "
             "pairs a second at most."
         )
@@ -189,9 +191,28 @@ def _on_the_pace(run: Report, summary: Summary) -> Iterator[str]:
             and books["noisy"] + 5 * books["noisy"] ** 0.5 < 0.9 * hardware.rate * running
         ):
             yield (
-                f"This machine could not keep up with --rate {hardware.rate:g}, so the waits "
+                f"This machine could not keep up with {pace} {hardware.rate:g}, so the waits "
                 "include its own slowness. Use a lower rate, a larger --batch, or simulate."
             )
+
+
+def _on_the_attempts(run: Report, summary: Summary) -> Iterator[str]:
+    """T2 counts the dephasing by attempts at all times, though a stalled source makes none."""
+    hardware, qubits = run.hardware, summary["buffers"]["qubits"]
+    if not (hardware.memory_attempts and qubits["mean"] and run.seconds):
+        return
+    period = hardware.attempt_success / hardware.rate
+    by_attempts = hardware.t2 / (hardware.memory_attempts * period)
+    stalled = min(sum(stall.seconds for stall in run.stalls.values()) / run.seconds, 1)
+    # The memory is fullest in a stall, so stalls have more than their share of the storage.
+    stored_in_stalls = min(stalled * qubits["peak"] / qubits["mean"], 1)
+    if (excess := by_attempts * stored_in_stalls) > _NOTICEABLE:
+        yield (
+            f"The source was stalled for {stalled:.0%} of the run and made no attempts then, but "
+            f"--memory-attempts dephases the qubits all the time. Up to {excess:.0%} of the "
+            "dephasing would not happen, so the infidelity may be overstated. A run without that "
+            "flag bounds it from the other side."
+        )
 
 
 def _on_the_chain(run: Report, summary: Summary) -> Iterator[str]:

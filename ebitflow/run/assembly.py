@@ -22,6 +22,7 @@ from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, MAX_PAIRS, Layout, Link,
 from ebitflow.run.chaining import chained
 from ebitflow.run.devices import check_device, device_of
 from ebitflow.run.wait_cutoff import check_wait_cutoff
+from ebitflow.settings.attempts import FIBRE_SECONDS_A_KM
 from ebitflow.settings.chains import load_chain, split_chain, what_was_read
 from ebitflow.settings.flags import Settings
 from ebitflow.settings.loading import load_code
@@ -40,8 +41,6 @@ _WATCHABLE_RATE = 1500.0
 _FLAT_OUT_FRAMES, _FLAT_OUT_REPEATS = 10**7, 10**4
 _IN_FLIGHT_ON_A_DEVICE = 32
 """Flat out. Whole batches would ask a device for 100,000 qubits."""
-_SECONDS_A_KM = 1.468 / 299_792.458
-"""In standard single-mode fibre at 1550 nm."""
 
 
 def _new_name() -> str:
@@ -53,6 +52,14 @@ def hardware_of(settings: Settings) -> Hardware:
     s = settings
     rate = s.rate if s.rate is not None else _WATCHABLE_RATE if s.frames is None else 0.0
     t1, t2 = lifetimes(s.memory, s.t1, s.t2)
+    if attempts := s.attempts:
+        rate = attempts.rate
+        t2 = attempts.dephased(t2, s.memory_attempts) if s.memory_attempts else t2
+    elif s.memory_attempts:
+        raise InputError(
+            "--memory-attempts needs a link that is made by attempts. Give --attempt-time and "
+            "--attempt-success in place of any --rate, or give the memory's lifetime as --t2."
+        )
     if s.burst_noise and s.burst_every <= s.burst_length:
         raise InputError(
             f"Bursts of {s.burst_length} frames cannot come every {s.burst_every}. "
@@ -69,6 +76,8 @@ def hardware_of(settings: Settings) -> Hardware:
         seed=secrets.randbits(32) if s.seed is None else s.seed,
         rate=rate,
         poisson=s.arrivals == "poisson",
+        attempt_success=attempts.success if attempts else 0.0,
+        memory_attempts=s.memory_attempts,
         bursts=Bursts(s.burst_noise, s.burst_length, s.burst_every) if s.burst_noise else None,
         erasure=s.erasure * (s.erased == "keep"),
         loss=s.erasure * (s.erased == "discard"),
@@ -95,7 +104,7 @@ def link_of(settings: Settings) -> Link:
             f"With an outage of {s.outage:g} s every {s.outage_every:g} s the link is never up. "
             "Make --outage-every longer than --outage."
         )
-    delay = s.delay + s.fibre * _SECONDS_A_KM
+    delay = s.delay + s.fibre * FIBRE_SECONDS_A_KM
     retransmit = 2 * (delay + s.jitter) + 1e-3 if s.retransmit is None else s.retransmit
     return Link(
         delay,

@@ -54,7 +54,8 @@ def bottleneck(run: Report) -> Bottleneck | None:
     if not seconds["decoder"] and _decoder_fell_behind(run, period):
         seconds["decoder"] = run.seconds / run.first.settled
     what = max(seconds, key=seconds.__getitem__)
-    if seconds[what] <= period * (1 + _SAME * (-1 if hardware.poisson else 1)):
+    at_random = hardware.poisson or 0 < hardware.attempt_success < 1
+    if seconds[what] <= period * (1 + _SAME * (-1 if at_random else 1)):
         return None
     share = hardware.kept_rate / hardware.rate
     return Bottleneck(what, float(f"{code.n / (seconds[what] or inf) / share:.6g}"))

@@ -17,6 +17,7 @@ from ebitflow.scoring.most_risk import MOST_RISK
 from ebitflow.settings.chains import chain_text
 
 if TYPE_CHECKING:
+    from ebitflow.channel.quantum.hardware import Hardware
     from ebitflow.channel.quantum.report import Report, StageReport
     from ebitflow.channel.statistics.tally import Tally
     from ebitflow.protocol.occupancy import Meter
@@ -210,6 +211,13 @@ def _catalysts(run: Report) -> dict[str, Any] | None:
     }
 
 
+def _attempts(hardware: Hardware) -> Iterator[str]:
+    if success := hardware.attempt_success:
+        yield f"attempts every {success / hardware.rate:g} s, of which {success:g} succeed"
+    if hardware.memory_attempts:
+        yield f"a memory of {hardware.memory_attempts} attempts, counted in T2"
+
+
 def _models(run: Report) -> Iterator[str]:
     hardware, terms = run.hardware, run.first.terms
     noise, link, bursts = hardware.noise, terms.link, hardware.bursts
@@ -218,6 +226,7 @@ def _models(run: Report) -> Iterator[str]:
     yield f"depolarizing {noise}" if noise.x == noise.y == noise.z else str(noise)
     if bursts:
         yield f"bursts of {bursts.noise} for {bursts.length:g} in {bursts.every:g} frames"
+    yield from _attempts(hardware)
     for value, text in (
         (hardware.name, f"hardware {hardware.name}"),
         (hardware.erasure, f"erasure {hardware.erasure:g}"),

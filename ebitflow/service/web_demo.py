@@ -23,6 +23,8 @@ def for_an_audience(settings: Settings, delay_given: bool) -> Settings:
     """Unless the stream has a length, it is endless and slow enough to follow."""
     if settings.frames:
         return settings
+    if settings.attempts:
+        return replace(settings, frames=0)
     rate = _RATE if settings.rate is None else settings.rate
     delay = settings.delay if delay_given or settings.fibre or settings.rate is not None else _DELAY
     return replace(settings, frames=0, rate=rate, delay=delay)

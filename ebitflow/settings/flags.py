@@ -15,6 +15,15 @@ from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import CATALYSTS, MAX_BATCH, MAX_IN_FLIGHT, MAX_POOL, MAX_WINDOW
 from ebitflow.settings import units
+from ebitflow.settings.attempts import (
+    ATTEMPT_FLAGS,
+    FIBRE_DECIBELS_A_KM,
+    Attempts,
+    attempt_flags,
+    check_one_kind,
+    over_fibre,
+    pace_flags,
+)
 from ebitflow.settings.hardware_files import PRESETS, read_hardware
 from ebitflow.settings.nodes import LIFETIMES, NODE_FLAGS, NODES, Figures, equal_nodes, overlaid
 from ebitflow.settings.pairs import noises_of, read_pairs
@@ -63,6 +72,12 @@ class Settings:
     rate: float | None = _flag(None, units.rate, "R",
         "Noisy pairs a second; 0 is as fast as possible. [default: 0 with --frames, else 1500]")
     arrivals: str = _choice(("periodic", "poisson"), "How pairs arrive: periodic or poisson.")
+    attempt_time: float | None = _flag(None, seconds, "TIME",
+        "Of one attempt to make a pair, without --fibre's delay. In place of --rate.")
+    attempt_success: float | None = _flag(None, units.success, "P",
+        "Chance that an attempt gives a pair, without --fibre's loss.")
+    attenuation: float = _flag(FIBRE_DECIBELS_A_KM, units.attenuation, "DB",
+        f"Of --fibre, in dB a km. Only attempts feel it. [default: {FIBRE_DECIBELS_A_KM}]")
     batch: int = _flag(32768, whole(1, MAX_BATCH), "B",
         "Most frames in one message. A ready frame never waits for more. [default: 32768]")
     in_flight: int | None = _flag(None, whole(0, MAX_IN_FLIGHT), "T",
@@ -97,6 +112,8 @@ class Settings:
     t1: float | None = _flag(None, lifetime, "TIME", "Relaxation time. [default: --memory]")
     t2: float | None = _flag(None, lifetime, "TIME",
         "Dephasing time. [default: --memory, or else twice T1]")
+    memory_attempts: int = _flag(0, whole(0, _MOST), "COUNT",
+        "Attempts after which a stored qubit's coherence has fallen to 1/e. [default: no loss]")
     cutoff: float = _flag(0.0, seconds, "TIME",
         "Drop the pairs of a frame that was complete more than this long before their release.")
     wait_cutoff: float = _flag(0.0, seconds, "TIME",
@@ -153,6 +170,14 @@ class Settings:
     """How each doubtful value was read."""
 
     @property
+    def attempts(self) -> Attempts | None:
+        """If pairs come from attempts. They then set the pace, whatever `rate` is."""
+        time, success = self.attempt_time, self.attempt_success
+        if time is None and success is None:
+            return None
+        return over_fibre(time, success, fibre=self.fibre, attenuation=self.attenuation)
+
+    @property
     def noisy_gates(self) -> bool:
         """Whether the parties run their gates first, and measure after."""
         timed = self.gate_time or self.readout_time
@@ -203,10 +228,11 @@ def read_settings(
     """
     names = list(allowed)
     typed = _read(values, names, folder)
+    check_one_kind(_plain(typed))
     hardware = typed["hardware"].text if "hardware" in typed else ""
     stated, of_the_file = _stated(hardware, typed, names) if hardware else ({}, [])
     given = stated | typed
-    read = {name: value.value for name, value in given.items()}
+    read = _plain(given)
     noises, notes = noises_of(read.get("noise"), read.get("burst_noise"))
     notes += _readings(given) + of_the_file
     read.update(noises)
@@ -221,6 +247,10 @@ class _Value(NamedTuple):
 
 
 _Values = dict[str, _Value]
+
+
+def _plain(values: _Values) -> dict[str, Any]:
+    return {name: value.value for name, value in values.items()}
 
 
 def _readings(given: _Values) -> list[str]:
@@ -242,12 +272,31 @@ def _stated(hardware: str, typed: _Values, names: list[str]) -> tuple[_Values, l
         stated = _read(file.flags, allowed, folder)
         if file.nodes:
             stated, notes = _with_nodes(stated, file.nodes, typed)
+        stated, of_the_source = _with_one_source(stated, typed)
     except InputError as error:
         raise InputError(f"In --hardware {quoted(hardware, 200)}: {error}") from None
     # A typed flag also wins over those that would only stand in its way.
     flat_out = "rate" in typed and typed["rate"].value == 0
     outranked = ["t1", "t2"] * ("memory" in typed) + ["arrivals"] * flat_out
-    return {k: v for k, v in stated.items() if k in names and k not in outranked}, notes
+    kept = {k: v for k, v in stated.items() if k in names and k not in outranked}
+    return kept, notes + of_the_source
+
+
+def _with_one_source(stated: _Values, typed: _Values) -> tuple[_Values, list[str]]:
+    """`stated`, less its attempts or its pace if the other kind of source is typed, and notes."""
+    check_one_kind(_plain(stated))
+    if attempt_flags(typed):
+        paces = pace_flags(_plain(stated))
+        return {name: stated[name] for name in stated if name not in paces}, []
+    if not (attempt_flags(stated) and (paces := pace_flags(_plain(typed)))):
+        return stated, []
+    aside = [name for name in (*ATTEMPT_FLAGS, "memory_attempts") if name in stated]
+    kept = {name: stated[name] for name in stated if name not in aside}
+    note = f"{option(paces[0])} sets aside the hardware's {', '.join(map(option, aside))}."
+    if "rate" not in typed and (attempts := Settings(**_plain(stated | typed)).attempts):
+        kept["rate"] = _Value("", attempts.rate)
+        note += f" Pairs come at the attempts' mean rate, {attempts.rate:g} a second."
+    return kept, [note]
 
 
 def _with_nodes(

@@ -9,8 +9,8 @@ from ebitflow.protocol.noise import listed
 from ebitflow.settings import units
 
 _MARKED = re.compile(r"(?<![\d.,_])([1-9]\d{0,2}\.|[1-9]\d*,)(\d{3})(?![\d.,_]|e[-+\d])", re.I)
-_COUNTS = ("T", "S", "B", "W", "K", "Q", "PAIRS", "BYTES")
-_AMOUNTS = ("R", "TIME", "KM", "BITS")
+_COUNTS = ("T", "S", "B", "W", "K", "Q", "PAIRS", "BYTES", "COUNT")
+_AMOUNTS = ("R", "TIME", "KM", "DB", "BITS")
 
 
 def readings(name: str, shape: str, text: str) -> Iterator[str]:

@@ -50,6 +50,8 @@ def _reasons(s: Settings, codes: tuple[Code, ...]) -> Iterator[tuple[str, str]]:
     for name, needed in _NEEDS.items():
         if not getattr(s, needed):
             yield name, f" without {option(needed)}"
+    if not (s.attempt_success and s.fibre):
+        yield "attenuation", f" without {'--fibre' if s.attempt_success else 'attempts'}"
     if s.out == "-":
         yield "overwrite", " on standard output"
     if s.t1 and s.t2:
@@ -80,7 +82,7 @@ def _of_the_catalysts(s: Settings, code: Code) -> Iterator[tuple[str, str]]:
 
 
 def _of_the_pace(s: Settings, code: Code) -> Iterator[tuple[str, str]]:
-    paced = s.frames is None if s.rate is None else s.rate
+    paced = s.attempt_success or (s.frames is None if s.rate is None else s.rate)
     gates, pooled = s.gate_time or s.readout_time, code.catalysts and s.catalyst != "ideal"
     link = s.delay or s.fibre or s.jitter or s.bandwidth or (s.loss and s.retransmit != 0)
     if not s.gate_time:

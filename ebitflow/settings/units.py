@@ -18,6 +18,8 @@ _LONGEST = 10**9
 _FOR_EVER = 10**15
 """Seconds. A lifetime of this or more is a way to write that nothing decays."""
 _MOST_READOUT = 0.25
+SLOWEST, FASTEST = 1e-3, 1e9
+"""A source's pairs a second."""
 
 
 def _quantity(text: str, units: Mapping[str, int | str], wanted: str) -> Decimal:
@@ -61,7 +63,7 @@ def rate(text: str) -> float:
     units = {k + per: scale for k, scale in _COUNTS.items() for per in ("", "/s", "hz")}
     milli = {"mhz": "1e-3"} if "mHz" in text else {}
     value = _quantity(text, {**units, **milli}, wanted)
-    if value > 10**9 or 0 < value < Decimal("1e-3"):
+    if value > FASTEST or 0 < value < Decimal(str(SLOWEST)):
         raise ValueError(wanted)
     return float(value)
 
@@ -97,6 +99,15 @@ def kilometres(text: str) -> float:
     return _within(_quantity(text, {"": 1, "km": 1, "m": "1e-3"}, wanted), _LONGEST, "km")
 
 
+def attenuation(text: str) -> float:
+    """
+    >>> attenuation("0.2"), attenuation("4 dB/km")
+    (0.2, 4.0)
+    """
+    wanted = "the loss in dB a km, such as 0.2 or 4dB/km"
+    return _within(_quantity(text, {"": 1, "db/km": 1}, wanted), _LONGEST, "dB a km")
+
+
 def bandwidth(text: str) -> float:
     """In bits a second.
 
@@ -126,6 +137,14 @@ def chance(most: float) -> Callable[[str], float]:
         raise ValueError(f"a probability from 0 to {most:g}, such as 0.01 or 1%")
 
     return read
+
+
+def success(text: str) -> float:
+    """A chance that is not 0."""
+    with suppress(ValueError):
+        if 0 < (value := parse_probability(text)) <= 1:
+            return value
+    raise ValueError("a probability above 0 and at most 1, such as 2e-4 or 1%")
 
 
 def readout(text: str) -> float:

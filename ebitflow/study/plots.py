@@ -55,6 +55,11 @@ _CURVES = (
         "qubits", "Memory", "qubits held per party", "qubits_mean", "qubits_peak", ("mean", "peak")
     ),
 )
+_LIMITS = (
+    *("qubits", "rate", "bandwidth", "cutoff", "wait_cutoff", "parallel_gates", "pool"),
+    "memory_attempts",
+)
+"""Settings for which 0 stands for no limit."""
 
 
 class Plotter:
@@ -265,8 +270,7 @@ def _numbers(study: Study, key: str) -> list[float] | None:
     """None unless the values lie along a scale. For some settings, 0 stands for no limit."""
     texts = study.axes[key]
     numbers = _error_rates(study, key) if key in NOISES else [*map(FLAGS[key].read, texts)]
-    limits = "qubits", "rate", "bandwidth", "cutoff", "wait_cutoff", "parallel_gates", "pool"
-    unlimited = key in limits and 0 in numbers
+    unlimited = key in _LIMITS and 0 in numbers
     scalar = all(isinstance(value, int | float) and isfinite(value) for value in numbers)
     return numbers if scalar and not unlimited and len(set(numbers)) == len(texts) else None
 

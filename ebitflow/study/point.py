@@ -45,6 +45,10 @@ _LATER = (
     "erased",
     "envelope",
     "device",
+    "attempt_time",
+    "attempt_success",
+    "attenuation",
+    "memory_attempts",
     "parallel_gates",
     "wait_cutoff",
 )

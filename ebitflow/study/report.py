@@ -121,7 +121,8 @@ def _controls_spelt_out(page: str) -> str:
 
 def command(point: Point, row: Figures) -> str:
     """What reproduces `row`."""
-    flags = {**point.typed, **{key: row[key] for key in ("rate", "frames", "seed")}}
+    filled_in = ("frames", "seed") if point.settings.attempts else ("rate", "frames", "seed")
+    flags = {**point.typed, **{key: row[key] for key in filled_in}}
     words = (word for key, value in flags.items() for word in (option(key), str(value)))
     return shlex.join(("ebitflow", "simulate", *words))
 

@@ -122,13 +122,11 @@ class Controls:
         if split_chain(text)[-1][1]:
             text, target = (text, 0.0) if code else (type(text)(text.rpartition("@")[0]), target)
         settings = replace(
-            self._settings,
+            _at_rate(self._settings, steering.rate),
             code=text,
             window=frames,
-            rate=steering.rate,
             noise=steering.noise,
             delay=steering.delay,
-            fibre=0.0,
             target=target,
             readings=self._readings(),
         )
@@ -138,6 +136,19 @@ class Controls:
         finally:
             self._checking = False
         self._settings, self._snapshots.restarting = settings, True
+
+
+def _at_rate(settings: Settings, rate: float) -> Settings:
+    """With no fibre, whose delay the steered one includes. Attempts keep their chance."""
+    attempts, settings = settings.attempts, replace(settings, rate=rate, fibre=0.0)
+    if not (attempts and rate):
+        return replace(settings, attempt_time=None, attempt_success=None, memory_attempts=0)
+    return replace(
+        settings,
+        attempt_time=attempts.success / rate,
+        attempt_success=attempts.success,
+        typed=settings.typed - {"attenuation"},
+    )
 
 
 def _check(settings: Settings) -> None:
