@@ -67,7 +67,8 @@ class Ladder:
     def _search(self, judge: Judge) -> None:
         nests, standard = recurrences(judge)
         self.found += standard
-        if judge.request.settings.qubits <= _LARGEST_FOR_PROGRAMS:
+        settings = judge.request.settings
+        if settings.qubits <= _LARGEST_FOR_PROGRAMS and not settings.wait_cutoff:
             bar = self.best.net_yield if self.best else 0.0
             self._heads, programs = self._programs.options(judge, nests, bar)
             self.found += programs

@@ -12,6 +12,7 @@ from ebitflow.planning.request import Request
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.codes.code import Code
+from ebitflow.run.wait_cutoff import pairs_wait_alone
 
 ROTATIONS = ("", "YZX", "ZXY", "XZY", "YXZ", "ZYX")
 MOST_WASTED = 60_000
@@ -127,8 +128,10 @@ class Judge:
         """None if it breaks a limit."""
         if not all(stage.share_out for stage in earlier):
             return None
-        request = self.request
-        costs = costs_of(request, [*map(self.scheme, chain.codes)], earlier, chain.window)
+        request, schemes = self.request, [*map(self.scheme, chain.codes)]
+        if request.settings.wait_cutoff and not all(map(pairs_wait_alone, schemes)):
+            return None
+        costs = costs_of(request, schemes, earlier, chain.window)
         roomy = not 0 < request.settings.qubits < costs.least_qubits
         quick = not 0 < request.latency < costs.latency * (1 - 1e-9)
         fresh = not 0 < request.settings.cutoff < costs.hold

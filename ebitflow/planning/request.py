@@ -41,7 +41,8 @@ class Request:
 
     @property
     def waits_matter(self) -> bool:
-        return bool(self.latency or self.settings.cutoff or self.hardware.decays)
+        cutoff = self.settings.cutoff or self.settings.wait_cutoff
+        return bool(self.latency or cutoff or self.hardware.decays)
 
     @property
     def timed(self) -> bool:

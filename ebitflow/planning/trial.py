@@ -76,8 +76,8 @@ def _steady_yield(run: Summary, chain: Chain) -> float:
     counted: float = 1 - (books["overflow"] + books["lost"]) / books["noisy"]
     for stage, code in zip(run["stages"], chain.codes, strict=True):
         decided = sum(stage["books"][fate] for fate in ("released", "discarded", "expired"))
-        if code.program:  # its restarts spend pairs too
-            counted *= stage["pairs_out"] / (decided + stage["books"]["measured"])
-        else:
+        if code.memory:
             counted *= float(code.net_yield) * stage["pairs_out"] / decided
+        else:  # restarts and a wait cutoff cost pairs that are no frame's outputs
+            counted *= stage["pairs_out"] / (decided + stage["books"]["measured"])
     return counted

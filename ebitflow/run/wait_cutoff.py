@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import exp, factorial
 
 from ebitflow.channel.quantum.hardware import Hardware
+from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.times import later
 from ebitflow.protocol.wire.terms import Terms
@@ -12,13 +13,18 @@ _LEAST_CHANCE = 1e-4
 """That a pair's frame fills in time. With less, a run would do little but throw pairs away."""
 
 
+def pairs_wait_alone(scheme: Scheme) -> bool:
+    """Whether it keeps no entangled pair from one round to the next."""
+    return not (scheme.program or scheme.holds_pairs or scheme.code.memory)
+
+
 def check_wait_cutoff(chain: Sequence[Terms], hardware: Hardware) -> None:
     """Raise InputError unless every waiting pair stands alone, and some frames can fill in time."""
     if not hardware.wait_cutoff:
         return
     for terms in chain:
-        scheme, name = terms.scheme, quoted(terms.layout.name)
-        if scheme.program or scheme.holds_pairs or scheme.code.memory or terms.pooled:
+        name = quoted(terms.layout.name)
+        if not pairs_wait_alone(terms.scheme) or terms.pooled:
             raise InputError(
                 f"--wait-cutoff is for recurrence and block codes. {name} keeps entangled pairs "
                 "from one round to the next, and cannot start again after one is thrown away. "

@@ -132,3 +132,10 @@ def test_a_plan_counts_the_qubits_that_wait_for_the_link():
     request, option = option_of("forney", target=1e-3, rate=3000, delay="5ms")
     # Ten frames begin in a round trip, and each has an output that waits.
     assert trial.tried(request, option).trial.qubits - option.costs.least_qubits in (9, 10)
+
+
+@pytest.mark.slow
+def test_a_plan_counts_what_a_wait_cutoff_throws_away():
+    flags = {"rate": 1000, "arrivals": "poisson", "wait_cutoff": "2ms"}
+    best = planned(noise=0.03, target=3e-3, qubits=4, **flags)["best"]
+    assert run(best, frames=20_000)["yield"] == pytest.approx(best["yield"], 0.1)
