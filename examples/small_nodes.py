@@ -17,7 +17,7 @@ PUBLISHED = {
     "10%": {3: 0.023, 4: 0.054, 5: 0.054},
 }
 """By noise and qubits, the best yield among the 61 circuits of Krastanov, Albert and Jiang,
-"Optimized Entanglement Purification", Quantum 3, 123 (2019), recomputed for these gates."""
+"Optimized Entanglement Purification" (2019), recomputed for these gates."""
 
 NODE = {"noise": "10%", "gate_noise": 1e-3, "target": 5e-3, "qubits": 4}
 LINK = {"rate": 5000, "memory": "5s"}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import sqrt
 from typing import Any
 
+from ebitflow.forecasting.program_risks import longest_stall
 from ebitflow.protocol.errors import TargetError
 from ebitflow.protocol.exact.model import MAX_ENTANGLED, Conditions
 from ebitflow.protocol.programs.program import Mode, Program
@@ -27,7 +28,14 @@ def programs(settings: Settings, seed: int) -> Iterator[Ranked | None]:
     hardware, link = hardware_of(settings), link_of(settings)
     round_trip = (2 * link.delay + link.jitter) * hardware.decays
     local = replace(hardware.local, arriving=None)
-    conditions = Conditions(hardware.noise, hardware.misread, local, round_trip, round_trip)
+    conditions = Conditions(
+        noise=hardware.noise,
+        misread=hardware.misread,
+        local=local,
+        round_trip=round_trip,
+        handover=round_trip,
+        stall=longest_stall(round_trip, local.spacing) if settings.qubits <= MAX_ENTANGLED else 0.0,
+    )
 
     def count(program: Program) -> Score:
         try:

@@ -72,6 +72,13 @@ def test_each_stage_of_a_chain_gets_what_the_one_before_keeps():
     )
 
 
+def test_the_stage_after_a_program_gets_its_output():
+    flags = "--code", "pumping then pumping", "--noise", "F=0.9", "--frames", 1
+    lines = stim.Circuit(run("circuit", *flags).stdout)
+    noises = [sum(x.gate_args_copy()) for x in lines if x.name.startswith(("DEPOL", "PAULI"))]
+    assert noises == pytest.approx([0.1] * 3 + [0.04348] * 3, abs=1e-5)
+
+
 def test_a_hardware_gives_the_circuit_its_noise_and_a_note_on_what_is_left_out(tmp_path):
     (path := tmp_path / "lab.toml").write_text('noise = "3%"\ngate-time = "1ms"\nt2 = "1s"\n')
     result = run("circuit", "--code", "forney@1e-3", "--hardware", path, "--frames", 9)
