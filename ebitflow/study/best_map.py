@@ -51,7 +51,11 @@ def cells(study: Study, rows: Mapping[str, Figures], runs: Runs) -> dict[tuple[s
     found = {}
     for where, points in grouped(study, rows).items():
         able = [
-            (rows[point.name]["yield"], point.recurrence, _name(study, point))
+            (
+                rows[point.name]["yield"],
+                point.as_run(rows[point.name]).recurrence,
+                _name(study, point),
+            )
             for point in points
             if study.objective.met(rows[point.name])
         ]

@@ -9,6 +9,7 @@ from functools import cache, cached_property, lru_cache
 from hashlib import sha256
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from ebitflow import __version__
 from ebitflow.bob.catalysts import with_catalyst_errors
@@ -17,6 +18,7 @@ from ebitflow.bob.pipeline import usual_decoder
 from ebitflow.bob.risks import check_target
 from ebitflow.channel.quantum.schedule.schedule import check_room
 from ebitflow.channel.quantum.source import Source
+from ebitflow.planning.request import Request
 from ebitflow.plugins.device import is_ready
 from ebitflow.plugins.given import Given
 from ebitflow.plugins.kinds import DECODER, DEVICE, Kind
@@ -26,15 +28,24 @@ from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.errors import InputError, RunError, TargetError, quoted
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Terms
-from ebitflow.run.assembly import chain_of, hardware_of, in_memory
+from ebitflow.run.assembly import chain_of, hardware_of, in_memory, link_of
 from ebitflow.run.devices import check_device
 from ebitflow.run.simulation import run_simulation
 from ebitflow.run.summary import Summary
 from ebitflow.settings.chains import load_chain, split_chain
-from ebitflow.settings.flags import FLAGS, SIMULATE, Settings, read_settings
+from ebitflow.settings.flags import FLAGS, NOISES, SIMULATE, Settings, read_settings
 from ebitflow.settings.hardware_files import preset_name
 from ebitflow.settings.loading import built_in, inlined, read_text
 from ebitflow.study import MAX_POINTS
+from ebitflow.study.planned import (
+    PLANNED,
+    assumed,
+    choose,
+    flags_text,
+    read_flags,
+    request_of,
+    with_flags,
+)
 
 _LATER = (
     "hardware",
@@ -64,6 +75,7 @@ class Point:
     failures: The count at which to stop before the last frame, or 0.
     plug_in: A hash of the decoder or of its file, unless it is built in.
     device_hash: The same of the device, if there is one.
+    request: What to ask of the planner, if the code is left to it.
     """
 
     typed: Mapping[str, str]
@@ -72,6 +84,7 @@ class Point:
     plug_in: str
     version: str = __version__
     device_hash: str = ""
+    request: Request | None = None
 
     @cached_property
     def name(self) -> str:
@@ -100,6 +113,14 @@ class Point:
     def recurrence(self) -> bool:
         """Whether its stages are all standard protocols."""
         return all(stage.code.name in STANDARD for stage in _stages_of(self.settings))
+
+    def as_run(self, row: Mapping[str, Any]) -> "Point":
+        """With any code and flags that a plan chose for its `row`, as if the study gave them."""
+        if not self.request:
+            return self
+        chosen = {"code": row["planned_code"], **read_flags(row["planned_flags"])}
+        settings = with_flags(self.settings, chosen)
+        return replace(self, typed={**self.typed, **chosen}, settings=settings, request=None)
 
 
 def _chain(settings: Settings) -> list[Terms]:
@@ -141,12 +162,24 @@ class Reader:
             raise InputError(
                 "A point cannot run for ever. Set frames to the most that it may take."
             )
-        code = self._code(settings.code, settings.construction)
+        planned = settings.code.strip().lower() == PLANNED and not self._file(settings.code)
+        request = request_of(self._located(typed), settings) if planned else None
+        if request:  # the baselines must have the rate and the gates that the plan assumes
+            settings = with_flags(settings, assumed(request))
+        code = PLANNED if planned else self._code(settings.code, settings.construction)
         decoder, plug_in = self._decoder(settings.decoder)
         settings = replace(settings, code=code, decoder=decoder, seed=settings.seed or 0)
         device, device_hash = self._device(settings.device)
         settings = replace(settings, device=device)
-        return Point(typed, settings, self._failures, plug_in, device_hash=device_hash)
+        return Point(
+            typed, settings, self._failures, plug_in, device_hash=device_hash, request=request
+        )
+
+    def _located(self, typed: Mapping[str, str]) -> dict[str, str]:
+        """With the full path of any file of hardware or noise."""
+        keys = NOISES if preset_name(typed.get("hardware", "")) else ("hardware", *NOISES)
+        files = {key: self._file(typed[key].strip()) for key in keys if key in typed}
+        return {key: files.get(key) or text for key, text in typed.items()}
 
     def _file(self, name: str) -> str | None:
         """Beside the study, or else in the current folder."""
@@ -225,6 +258,10 @@ _hash_when_loaded = cache(_hash_of)
 
 def check(point: Point) -> None:
     """Raise what the run would raise as it starts."""
+    if point.request:  # its chain is not known yet
+        hardware_of(point.settings)
+        link_of(point.settings)
+        return
     settings, chain = point.settings, _chain(point.settings)
     check_device(settings, chain)
     check_room(chain, hardware_of(settings), settings.window, settings.step)
@@ -241,7 +278,7 @@ def check(point: Point) -> None:
 def out_of_reach(point: Point) -> str:
     """Why no pair could meet some stage's target, or "". Any other fault is for `check` to name."""
     settings = point.settings
-    if not (settings.target or "@" in settings.code):
+    if point.request or not (settings.target or "@" in settings.code):
         return ""
     try:
         terms = _chain(settings)[0]
@@ -260,8 +297,25 @@ def _build(decoder: str, problem: Problem) -> None:
 
 
 def measure(point: Point, abandoned: Callable[[], bool] = lambda: False) -> Summary:
-    """What `simulate` gives for these settings and the number of frames in the answer."""
+    """What `simulate` gives for these settings and the number of frames in the answer.
+
+    A planned point's summary also has `planned_code` and `planned_flags`. If nothing reaches its
+    target, it has only those, and they are empty.
+    """
     _check_worker(point)
+    if not point.request:
+        return _simulated(point, abandoned)
+    if not (choice := choose(point.request, abandoned)):
+        return {"planned_code": "", "planned_flags": ""}
+    chosen = {"planned_code": choice.code, "planned_flags": flags_text(choice.flags)}
+    point = point.as_run(chosen)
+    if point.settings.frames is None:  # a length would otherwise change the default rate
+        rate = hardware_of(point.settings).rate
+        point = replace(point, settings=replace(point.settings, frames=choice.frames, rate=rate))
+    return _simulated(point, abandoned) | chosen
+
+
+def _simulated(point: Point, abandoned: Callable[[], bool]) -> Summary:
     settings = replace(point.settings, typed=frozenset(), readings=())  # the study tells these
 
     def enough(source: Source, failures: float = point.failures or inf) -> bool:

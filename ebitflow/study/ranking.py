@@ -25,7 +25,7 @@ class Ranking:
 
     where: The swept conditions, or "" if there are none.
     best: The row that serves the aim best, if any meets it.
-    choice: Its swept choices.
+    choice: Its swept choices, and what its plan chose.
     close: The choices of rows that chance may have put behind it.
     contest: How it compares with the best baseline, in words.
     beaten: Whether that baseline is clearly ahead.
@@ -84,7 +84,7 @@ def _ranking(study: Study, points: list[Point], rows: Mapping[str, Figures], run
     return Ranking(
         describe(point.typed, [key for key in study.varied if key not in CHOICES]),
         best,
-        describe(point.typed, choices) if best else "",
+        ", ".join(filter(None, (describe(point.typed, choices), planned(best)))) if best else "",
         [describe(other.typed, choices) for other in close],
         *_contest(study, best, Conditions.of(study, point), runs),
     )
@@ -129,6 +129,13 @@ def _contest(
     if doubts:
         return f"A baseline may win: {whom}, which {' and '.join(doubts)}.{basis}", True
     return f"A baseline wins: {whom}.{basis}", True
+
+
+def planned(row: Figures) -> str:
+    """The chain and the flags that the row's plan chose, or ""."""
+    if not (code := row.get("planned_code")):
+        return ""
+    return f"{code}, with {flags}" if (flags := row["planned_flags"]) else str(code)
 
 
 def unsteady(row: Figures) -> str:

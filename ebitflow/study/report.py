@@ -121,6 +121,7 @@ def _controls_spelt_out(page: str) -> str:
 
 def command(point: Point, row: Figures) -> str:
     """What reproduces `row`."""
+    point = point.as_run(row)
     filled_in = ("frames", "seed") if point.settings.attempts else ("rate", "frames", "seed")
     flags = {**point.typed, **{key: row[key] for key in filled_in}}
     words = (word for key, value in flags.items() for word in (option(key), str(value)))

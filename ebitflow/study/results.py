@@ -6,6 +6,7 @@ import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from shutil import copy2, rmtree
@@ -56,6 +57,8 @@ _LATER = (
 )
 """Columns that version 1 began without. In rows from then, all but the net rate stay empty."""
 _TEXTS = ("bottleneck", "models", "warnings", "digest")
+_PLANNED = ("planned_code", "planned_flags")
+"""Columns that only a study with a planned point has."""
 
 
 def _flatten(summary: Summary) -> Row:
@@ -83,6 +86,26 @@ def _flatten(summary: Summary) -> Row:
         "warnings": " ".join(summary["warnings"]),
     }
     return {name: row[name] for name in (*_DEFAULTS, *_NUMBERS, *_TEXTS)}
+
+
+def _unreached(point: Point) -> Row:
+    """In place of the figures of a point whose plan found nothing to run."""
+    reason = f"Nothing that the plan tried reaches a target of {point.settings.target:g}."
+    empty: Row = dict.fromkeys((*_DEFAULTS, *_NUMBERS, *_TEXTS), "") | dict.fromkeys(_NUMBERS)
+    return empty | {"seed": point.settings.seed, "revision": REVISION, "warnings": reason}
+
+
+def is_unreached(point: Point, row: Mapping[str, Any]) -> bool:
+    """Whether the point was planned, and nothing reached its target."""
+    return bool(point.request) and not row["planned_code"]
+
+
+def reached(study: Study, rows: Mapping[str, Mapping[str, Any]]) -> Study:
+    """The study, with the points whose plans reached nothing among those left out."""
+    missed = {p.name: p for p in study.points if p.name in rows and is_unreached(p, rows[p.name])}
+    notes = (f"Left out {study.label(p)}. {rows[name]['warnings']}" for name, p in missed.items())
+    points = [point for point in study.points if point.name not in missed]
+    return replace(study, points=points, left_out=(*study.left_out, *notes))
 
 
 def _row(point: Point, measured: Row) -> Row:
@@ -151,8 +174,12 @@ class Results:
             with suppress(KeyError, ValueError, TypeError):
                 point, whole = points[row["point"]], dict.fromkeys(_LATER, "") | row
                 if row["version"] == str(VERSION) and _same_decoder(point, whole):
-                    self.rows[point.name] = _row(point, _measured(point, whole))
+                    self.rows[point.name] = _row(point, self._plan(row) | _measured(point, whole))
         return len(self.rows) == len(rows)
+
+    def _plan(self, source: Mapping[str, Any]) -> Row:
+        """The columns that say what a plan chose, from a summary or a stored row."""
+        return {name: source.get(name, "") for name in _PLANNED if self._study.planned}
 
     def load_runs(self) -> None:
         """Any run may serve, since its name says all about it. A damaged line is dropped."""
@@ -193,7 +220,8 @@ class Results:
         replace_file(self.path, table(self.rows[name] for name in names if name in self.rows))
 
     def add(self, point: Point, summary: Summary) -> Row:
-        row = _row(point, _flatten(summary))
+        figures = _unreached(point) if is_unreached(point, summary) else _flatten(summary)
+        row = _row(point, self._plan(summary) | figures)
         begun = self.path.exists() and self.path.stat().st_size > 0
         append_to_file(self.path, table([row], header=not begun))
         self.rows[point.name] = row
@@ -203,6 +231,8 @@ class Results:
 def _same_decoder(point: Point, row: Mapping[str, str]) -> bool:
     """A name does not tell viterbi from the default. A row from before the posterior decoder, which
     has no count of discards, ran the default of its day."""
+    if point.request:
+        return True
     ran = row["decoder"].lower()
     if point.settings.decoder:
         return bool(point.plug_in) or ran == point.decoder

@@ -23,6 +23,7 @@ from ebitflow.settings.typed_text import flag_name, is_list_of, typed_text
 from ebitflow.settings.units import whole
 from ebitflow.study import MAX_POINTS
 from ebitflow.study.objective import MEASURES, Objective
+from ebitflow.study.planned import PLANNED
 from ebitflow.study.point import Point, Reader, check, out_of_reach
 from ebitflow.study.progress import counted
 
@@ -53,6 +54,11 @@ class Study:
         return [key for key, values in self.axes.items() if len(values) > 1]
 
     @cached_property
+    def planned(self) -> bool:
+        """Whether any point leaves its code to the planner."""
+        return any(point.request for point in self.points)
+
+    @cached_property
     def target(self) -> float:
         """The one that it sets for every point, or 0."""
         targets = {point.settings.target for point in self.points}
@@ -67,7 +73,9 @@ class Study:
     @property
     def codes_read(self) -> list[str]:
         """A line for each code that is not built in."""
-        codes = {(p.settings.code, p.settings.construction): p for p in self.points}
+        codes = {
+            (p.settings.code, p.settings.construction): p for p in self.points if not p.request
+        }
         return [
             f"With {describe(point.typed, ['code'])}: {line}"
             for code, point in codes.items()
@@ -108,7 +116,7 @@ class Study:
 
 
 def _codes(text: str, construction: str) -> list[Code]:
-    return [stage.code for stage in load_chain(text, construction)]
+    return [] if text == PLANNED else [stage.code for stage in load_chain(text, construction)]
 
 
 def describe(typed: Mapping[str, Any], keys: Iterable[str]) -> str:

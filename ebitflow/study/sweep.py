@@ -18,8 +18,16 @@ from ebitflow.study.cluster import (
 )
 from ebitflow.study.point import Point
 from ebitflow.study.progress import bar, tell
-from ebitflow.study.ranking import infidelity, unsteady
-from ebitflow.study.results import REPORT, Results, approximated, open_results
+from ebitflow.study.ranking import infidelity, planned, unsteady
+from ebitflow.study.results import (
+    REPORT,
+    Results,
+    Row,
+    approximated,
+    is_unreached,
+    open_results,
+    reached,
+)
 from ebitflow.study.study_file import Study
 
 Runner = Callable[[list[Point]], Iterator[Outcome]]
@@ -39,7 +47,8 @@ class Sweep:
 
         @cache
         def baselines() -> list[Point]:
-            return pending_baselines(self.study, self.results.runs) if compared else []
+            study = reached(self.study, self.results.rows)
+            return pending_baselines(study, self.results.runs) if compared else []
 
         # Finding a large study's baselines is slow, so its points do not wait for that.
         jobs = len(pending)
@@ -67,9 +76,7 @@ class Sweep:
                     self.errors.append(f"{study.label(point)}: {outcome}")
                     text = "failed"
                 else:
-                    row = self.results.add(point, outcome)
-                    text = f"{row['frames']:,} frames, infidelity {infidelity(row)}"
-                    text += f"; {slow}" if (slow := unsteady(row)) else ""
+                    text = _told(point, self.results.add(point, outcome))
                 done = len(self.results.rows) + len(self.errors)
                 tell(f"[{done}/{total}] {study.label(point)}: {text}")
                 advance()
@@ -92,8 +99,13 @@ class Sweep:
 
         for warning in approximated(results.rows):
             tell(warning)
-        lines = write_report(self.study, results.rows, results.runs, results.path.parent)
-        return [*lines, f"Wrote {results.path} and {results.path.with_name(REPORT)}"]
+        study = reached(self.study, results.rows)
+        missed = study.left_out[len(self.study.left_out) :]
+        rows = {p.name: results.rows[p.name] for p in study.points if p.name in results.rows}
+        if not rows:
+            return [*missed, f"Wrote {results.path}"]
+        lines = write_report(study, rows, results.runs, results.path.parent)
+        return [*lines, *missed, f"Wrote {results.path} and {results.path.with_name(REPORT)}"]
 
     def raise_failures(self) -> None:
         if self.errors:
@@ -119,6 +131,13 @@ def open_sweep(
         if results.rows:
             tell(f"{len(results.rows)} of {len(study.points)} points are already done.")
         yield Sweep(study, results, workers, scheduler)
+
+
+def _told(point: Point, row: Row) -> str:
+    if is_unreached(point, row):
+        return str(row["warnings"])
+    counted = f"{row['frames']:,} frames, infidelity {infidelity(row)}"
+    return "; ".join(filter(None, (planned(row), counted, unsteady(row))))
 
 
 def _run_here(points: list[Point]) -> Iterator[Outcome]:
