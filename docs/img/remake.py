@@ -1,6 +1,6 @@
-"""Remake pictures from real runs: `python -m docs.img.remake [demo] [window] [near-term] [when]`.
+"""Remake pictures from real runs: `python -m docs.img.remake [NAME ...]`.
 
-It needs the `dev` extra.
+The names are demo, window, near-term, when and distance. It needs the `dev` extra.
 """
 
 import shutil
@@ -14,8 +14,13 @@ from playwright.sync_api import expect
 from tests.view.web.served import chromium, demo
 
 HERE = Path(__file__).parent
-STUDIES = {"window": "infidelity.png", "near-term": "infidelity.png", "when": "best.png"}
-"""The plot that the manual takes from each example."""
+STUDIES = {
+    "window": ("studies", "infidelity.png"),
+    "near-term": ("studies", "infidelity.png"),
+    "when": ("studies", "best.png"),
+    "distance": ("two_nodes", "rate.png"),
+}
+"""Each example's folder, and the plot that the manual takes from it."""
 FRAMES = 500
 """Enough for the distilled picture to be complete."""
 
@@ -30,10 +35,11 @@ def instructive(snapshot):
 
 
 def from_study(name):
-    study = HERE.parents[1] / "examples" / "studies" / f"{name}.toml"
+    folder, plot = STUDIES[name]
+    study = HERE.parents[1] / "examples" / folder / f"{name}.toml"
     with TemporaryDirectory() as out:
         subprocess.run([sys.executable, "-m", "ebitflow", "sweep", study, "--out", out], check=True)
-        shutil.copy(Path(out, STUDIES[name]), HERE / f"{name}.png")
+        shutil.copy(Path(out, plot), HERE / f"{name}.png")
 
 
 def from_demo():

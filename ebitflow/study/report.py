@@ -48,7 +48,7 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
     best, ringed = study.objective.best(winners), {row["point"] for row in winners}
     findings = [f"Aim: {study.objective}."]
     if best:
-        label = study.label(points[best["point"]])
+        label = "; ".join(filter(None, (study.label(points[best["point"]]), ranking.planned(best))))
         findings.append(
             f"Best of all: {label} ({ranking.figures(best, study.objective.measures)})."
         )

@@ -1,6 +1,7 @@
 """Studies that leave the code to the planner."""
 
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +11,7 @@ from ebitflow.protocol.errors import InputError
 from ebitflow.study.baselines import Conditions
 from ebitflow.study.report import command
 from ebitflow.study.results import open_results
+from ebitflow.study.study_file import read_study
 from ebitflow.study.sweep import Sweep
 from tests.study.studies import complete, read_rows, study_of
 
@@ -90,11 +92,15 @@ def test_the_planner_is_given_the_files_beside_the_study(tmp_path):
 
 @pytest.mark.slow
 def test_the_report_names_each_choice_and_each_point_out_of_reach(tmp_path, requests):
-    text = "[fixed]\ntarget = 0.03\nframes = 500\nrate = 100\n"
-    study = study_of(tmp_path, text + "[sweep]\nfibre = [1, 200]\ncode = ['plan', 'bbpssw']")
+    text = "[aim]\nmaximize = 'yield'\n[fixed]\ntarget = 0.03\nframes = 500\nrate = 100\n"
+    study = study_of(
+        tmp_path, text + "[sweep]\nfibre = [1, 200]\ncode = ['plan', 'double-selection']"
+    )
     complete(study, tmp_path / "out")
     missed = "Left out fibre = 200, code = plan. Nothing that the plan tried reaches"
-    assert any(line.startswith(missed) for line in findings(study, tmp_path / "out"))
+    lines = findings(study, tmp_path / "out")
+    assert any(line.startswith(missed) for line in lines)
+    assert any(line.startswith("With fibre = 1: code = plan, dejmps") for line in lines)
     page = (tmp_path / "out/report.html").read_text()
     assert missed in page
     assert ">dejmps, with qubits=2</td>" in page
@@ -106,6 +112,12 @@ def test_a_study_that_reaches_nothing_says_so(tmp_path, requests):
     study = study_of(tmp_path, PLANNED + "fibre = 200")
     complete(study, tmp_path / "out")
     assert "Nothing that the plan tried" in findings(study, tmp_path / "out")[0]
+
+
+def test_the_tutorials_study_is_ready_to_run():
+    study = read_study(Path(__file__).parents[2] / "examples/two_nodes/distance.toml")
+    study.check()
+    assert [point.request.settings.fibre for point in study.points] == [0, 10, 20, 40, 80]
 
 
 @pytest.mark.parametrize(
