@@ -79,7 +79,7 @@ def simulate(**flags: Unpack[keywords.Simulate]) -> dict[str, Any]:
 
 @keywords.listing(keywords.Plan)
 def plan(**flags: Unpack[keywords.Plan]) -> dict[str, Any]:
-    """Find the chain of best yield for a hardware and a target: what `plan --json` prints.
+    """Find the best chain for a hardware and a target: what `plan --json` prints.
 
     >>> found = plan(noise="1%", gate_noise=1e-3, target=2e-3)
     >>> found["best"]["yield"] > found["recurrence"]["yield"]
@@ -88,7 +88,8 @@ def plan(**flags: Unpack[keywords.Plan]) -> dict[str, Any]:
     from ebitflow.planning.planner import make_plan
     from ebitflow.planning.request import read_request
 
-    return make_plan(read_request(flags))
+    what_if = flags.pop("what_if", None)
+    return make_plan(read_request(flags), what_if=bool(what_if))
 
 
 @keywords.listing(keywords.Sweep)

@@ -108,6 +108,8 @@ class Decode(_Stream, _Decoder, total=False):
 
 class Plan(_Hardware, _Target, total=False):
     latency: Time
+    age: Time
+    what_if: bool | None
 
 
 class Simulate(_Stream, _Hardware, _Decoding, total=False):

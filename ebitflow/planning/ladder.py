@@ -2,8 +2,10 @@
 
 A search that is bounded by effort can miss on a large memory what it finds on a small one. So the
 plan for M qubits first makes the plans for 2, 3 and so on, exactly as they would be made alone, and
-a chain gives way only to one that is measured to yield more.
+a chain gives way only to one that is measured to deliver more.
 """
+
+from dataclasses import replace
 
 from ebitflow.planning.finalists import FINAL, FINER, ROUGH, Progress, checked
 from ebitflow.planning.options import Chain, Judge, Option, ranked
@@ -11,6 +13,7 @@ from ebitflow.planning.programs import ProgramSearch
 from ebitflow.planning.recurrence import recurrences
 from ebitflow.planning.request import Request
 from ebitflow.planning.search import Search
+from ebitflow.planning.trial import in_memory
 from ebitflow.planning.tuning import tuned
 
 _RUNGS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 36, 50)
@@ -50,26 +53,36 @@ class Ladder:
             progress("Planning for each memory in turn", ((qubits - 2) / (top - 1)) ** 0.5)
             if qubits > rung:
                 rung = min(each for each in _RUNGS if each >= qubits)
+                self.best, self.recurrence = (
+                    self._moved(x, qubits) for x in (self.best, self.recurrence)
+                )
                 self._search(self._rough.within(rung))
             fitting = self.fitting(qubits)
             nests = [option for option in fitting if option.chain.recurrence]
             self.recurrence = self._challenged(self.recurrence, nests, qubits)
-            to_beat = self.best.net_yield if self.best else 0.0
-            if self.recurrence and self.recurrence.net_yield >= to_beat:
+            if _as_good(self.recurrence, self.best) and self.recurrence is not self.best:
+                self.best = self._moved(self.best, qubits)
+            if _as_good(self.recurrence, self.best):
                 self.best = self.recurrence
             others = [option for option in fitting if not option.chain.recurrence]
             self.best = self._challenged(self.best, others, qubits)
 
     def fitting(self, qubits: int) -> list[Option]:
         """What was found for so many qubits, the best first."""
-        return ranked(option for option in self.found if option.costs.least_qubits <= qubits)
+        return ranked(_resized(x, qubits) for x in self.found if x.costs.least_qubits <= qubits)
+
+    def _moved(self, option: Option | None, qubits: int) -> Option | None:
+        """A chain that stalled in a smaller memory has another run."""
+        if option and option.trial and option.trial.limit == "memory":
+            return in_memory(self._request.within(qubits), option)
+        return option
 
     def _search(self, judge: Judge) -> None:
         nests, standard = recurrences(judge)
-        self.found += standard
         settings = judge.request.settings
+        self.found = [_resized(option, settings.qubits) for option in self.found] + standard
         if settings.qubits <= _LARGEST_FOR_PROGRAMS and not settings.wait_cutoff:
-            bar = self.best.net_yield if self.best else 0.0
+            bar = self.best.delivered if self.best else 0.0
             self._heads, programs = self._programs.options(judge, nests, bar)
             self.found += programs
         search = Search(judge, [*nests, *self._heads], list(dict.fromkeys(self.found)))
@@ -100,7 +113,13 @@ class Ladder:
         rival = final.option(chain)
         if rival and _beats(rival, best):
             rival = checked(final.request, rival)
+        if rival and _beats(rival, best):
+            best = self._moved(best, qubits)
         return rival if rival and _beats(rival, best) else best
+
+
+def _resized(option: Option, qubits: int) -> Option:
+    return replace(option, costs=option.costs._replace(memory=qubits))
 
 
 def _has_window(option: Option) -> bool:
@@ -108,5 +127,9 @@ def _has_window(option: Option) -> bool:
     return any(code.memory for code in option.chain.codes)
 
 
+def _as_good(new: Option | None, old: Option | None) -> bool:
+    return new is not None and (old is None or new.delivered >= old.delivered)
+
+
 def _beats(new: Option, old: Option | None) -> bool:
-    return old is None or (new.score > old.score and new.net_yield > _GAIN * old.net_yield)
+    return old is None or (new.score > old.score and new.delivered > _GAIN * old.delivered)

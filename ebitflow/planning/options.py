@@ -53,16 +53,24 @@ class Chain(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """What a short run with a `memory` of so many qubits, or 0 for no limit, found.
+    """What a short run found.
 
     Attributes:
+        request: The one that it had, with its memory and any wait cutoff.
         qubits: The most that it held.
-        latency: The 99th percentile, in seconds.
+        latency, age: The 99th percentiles, in seconds.
+        duty: The share of the source's rate that it took.
+        limit: What set its pace: "source", "memory", "gates", "link" or "decoder".
+        released: Its pairs.
     """
 
-    memory: int
+    request: Request
     qubits: int
     latency: float
+    age: float
+    duty: float
+    limit: str
+    released: int
 
 
 @dataclass(frozen=True)
@@ -76,8 +84,13 @@ class Option:
     trial: Trial | None = None
 
     @property
+    def delivered(self) -> float:
+        """Released pairs for each that the source could make. With no rate, that is the yield."""
+        return self.net_yield * (self.trial or self.costs).duty
+
+    @property
     def score(self) -> float:
-        return self.net_yield * discount(self.costs)
+        return self.delivered * discount(self.costs)
 
 
 def discount(costs: Costs) -> float:
@@ -134,6 +147,7 @@ class Judge:
         costs = costs_of(request, schemes, earlier, chain.window)
         roomy = not 0 < request.settings.qubits < costs.least_qubits
         quick = not 0 < request.latency < costs.latency * (1 - 1e-9)
+        quick &= not 0 < request.age < costs.age * (1 - 1e-9)
         fresh = not 0 < request.settings.cutoff < costs.hold
         return costs if roomy and quick and fresh and costs.ends <= MOST_WASTED else None
 

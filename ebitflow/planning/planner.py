@@ -1,18 +1,20 @@
 """From a request to a plan: search roughly, tune the leaders, and measure them afresh."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from math import ceil, log2, log10
+from math import ceil, log2, log10, sqrt
 from typing import Any
 
 from ebitflow.planning import trial
 from ebitflow.planning.finalists import FINAL, FINER, ROUGH, Progress, measured
+from ebitflow.planning.improvements import improvements
 from ebitflow.planning.ladder import TOP, Ladder
 from ebitflow.planning.options import Judge, Option, ranked
 from ebitflow.planning.recurrence import recurrences
 from ebitflow.planning.request import Request
 from ebitflow.planning.search import Search
+from ebitflow.planning.single_codes import best_single_code, left_out
 from ebitflow.planning.tuning import tuned
+from ebitflow.planning.wait_cutoffs import with_wait_cutoff
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.settings.chains import chain_text
 
@@ -21,33 +23,76 @@ Plan = dict[str, Any]
 _SEARCH, _TUNING = 1e7, 5e6
 """The effort for each part. No clock is read, so that a plan is the same on any machine."""
 _LEADERS, _SHOWN = 8, 4
+_NOTHING: Plan = {"code": None, "yield": 0.0, "per_second": None}
 
 
-def make_plan(request: Request, progress: Progress = lambda what, done: None) -> Plan:
+def make_plan(
+    request: Request, progress: Progress = lambda what, done: None, what_if: bool = False
+) -> Plan:
     """What `plan --json` prints."""
-    choose = _within_memory if request.settings.qubits else _searched
-    options, recurrence = choose(request, progress)
+    best, recurrence, others = _chosen(request, progress)
+    best_entry = best and _entry(request, best)
+    wins = best is not None and best is recurrence
     # What gains next to nothing, for more memory, is no runner-up.
-    others = [
-        option
-        for option in options[1:]
-        if option.net_yield <= options[0].net_yield and option is not recurrence
-    ]
-    others.sort(key=lambda option: -option.net_yield)
-    progress("Running the finalists", 0)
-    best = _entry(request, options[0]) if options else None
-    wins = bool(options) and options[0] is recurrence
-    return {
+    others = [_final(request, option) for option in others[: _SHOWN - 1]]
+    others = [x for x in others if best and x.delivered <= best.delivered]
+    plan = {
         "target": request.settings.target,
         "noise": str(request.hardware.noise),
         "rate": request.hardware.rate,
         "upper_bound": _upper_bound(request),
-        "best": best,
-        "recurrence": best if wins else recurrence and _entry(request, recurrence),
-        "others": [_entry(request, option) for option in others[: _SHOWN - 1]],
+        "best": best_entry,
+        "recurrence": best_entry if wins else recurrence and _entry(request, recurrence),
+        "others": [_entry(request, x) for x in sorted(others, key=_delivered, reverse=True)],
         "recurrence_wins": wins,
+        "left_out": list(left_out(request)),
         "warnings": list(_warnings(request)),
     }
+    return plan | {"what_if": _what_if(request, progress)} if what_if else plan
+
+
+def _chosen(
+    request: Request, progress: Progress
+) -> tuple[Option | None, Option | None, list[Option]]:
+    """The best and the best recurrence, with their last runs; and the runners-up, without."""
+    choose = _within_memory if request.settings.qubits else _searched
+    options, nested = choose(request, progress)
+    progress("Running the finalists", 0)
+    recurrence = nested and _final(request, nested)
+    leader = options[0] if options else None
+    best = recurrence if leader is nested else leader and _final(request, leader)
+    others = [x for x in options[1:] if x is not nested]
+    rivals = [recurrence]
+    if alone := best_single_code(request, best.delivered if best else 0.0, progress):
+        rivals.append(_final(request, alone))
+    for rival in rivals:
+        if rival and not (best and best.delivered >= rival.delivered):
+            others, best = [*filter(None, [leader]), *others], rival
+    others = [x for x in others if x is not nested and best and x.chain.shape != best.chain.shape]
+    return best, recurrence, sorted(ranked(others), key=_delivered, reverse=True)
+
+
+def _final(request: Request, option: Option) -> Option:
+    """After the run whose figures are shown. It has all of the user's qubits, unless fewer do
+    better, and a wait cutoff if one helps.
+    """
+    option = trial.in_memory(request, option)
+    if option.trial and request.hardware.decays:
+        option = trial.tried(option.trial.request, option, long=True) or option
+        option = with_wait_cutoff(option)
+    return option
+
+
+def _what_if(request: Request, progress: Progress) -> list[Plan]:
+    """Each improvement, planned anew, the best first."""
+    changes, rows = list(improvements(request)), []
+    for number, (change, better) in enumerate(changes):
+        progress("Planning for better hardware", number / len(changes))
+        best, _, _ = _chosen(better, lambda what, done: None)
+        entry = _entry(better, best) if best else _NOTHING
+        rows.append({"change": change} | {key: entry[key] for key in _NOTHING})
+        rows[-1]["per_second"] = (entry["per_second"] or 0.0) if request.paced else None
+    return sorted(rows, key=lambda row: -row["per_second" if request.paced else "yield"])
 
 
 def _searched(request: Request, progress: Progress) -> tuple[list[Option], Option | None]:
@@ -73,7 +118,7 @@ def _searched(request: Request, progress: Progress) -> tuple[list[Option], Optio
     recurrence = rounds[0] if rounds else None
     chains = [*ranked(leaders), *_quickest(request, found)]
     options = ranked([recurrence, *measured(final, chains, _SHOWN, progress)])
-    if recurrence and recurrence.net_yield >= options[0].net_yield:
+    if recurrence and recurrence.delivered >= options[0].delivered:
         options = [recurrence, *options]
     return options, recurrence
 
@@ -85,8 +130,8 @@ def _within_memory(request: Request, progress: Progress) -> tuple[list[Option], 
     best, recurrence = ladder.best, ladder.recurrence
     if qubits > TOP:
         options, nested = _searched(request, progress)
-        recurrence = max(filter(None, (recurrence, nested)), key=_yield, default=None)
-        best = max(filter(None, (recurrence, best, *options[:1])), key=_yield, default=None)
+        recurrence = max(filter(None, (recurrence, nested)), key=_delivered, default=None)
+        best = max(filter(None, (recurrence, best, *options[:1])), key=_delivered, default=None)
     elif best:
         rivals = [x for x in ladder.fitting(qubits) if x.chain.shape != best.chain.shape]
         rivals = [x for x in rivals if not x.chain.recurrence][: _SHOWN - 1]
@@ -97,8 +142,8 @@ def _within_memory(request: Request, progress: Progress) -> tuple[list[Option], 
     return [best, *rivals], recurrence
 
 
-def _yield(option: Option) -> float:
-    return option.net_yield
+def _delivered(option: Option) -> float:
+    return option.delivered
 
 
 def _quickest(request: Request, options: list[Option]) -> list[Option]:
@@ -111,16 +156,9 @@ def _quickest(request: Request, options: list[Option]) -> list[Option]:
 
 
 def _entry(request: Request, option: Option) -> Plan:
-    """Its memory and latency are a run's, with all of the user's qubits unless that does worse."""
-    if not (option.trial and option.trial.memory == request.settings.qubits):
-        roomy = trial.tried(request, option)
-        if roomy and not option.trial:
-            option = roomy
-        elif roomy and roomy.net_yield >= option.net_yield:
-            option = replace(option, trial=roomy.trial)
+    """Its memory and times are a run's, or else estimates."""
     run = option.trial
-    if run and run.memory != request.settings.qubits:
-        request = request.within(run.memory)
+    request = run.request if run else request
     *earlier, (last, _) = option.chain.stages
     code, window, costs = chain_text([*earlier, Stage(last)]), option.chain.window, option.costs
     frames = max(100 * costs.ends, 2000 / option.net_yield, 50_000) / option.chain.codes[0].n
@@ -128,10 +166,14 @@ def _entry(request: Request, option: Option) -> Plan:
     return {
         "code": code,
         "yield": option.net_yield,
+        "yield_interval": _interval(option) if request.hardware.decays else None,
+        "per_second": option.delivered * request.hardware.rate if request.paced else None,
+        "limited_by": run.limit if run and request.paced else None,
         "expected_infidelity": option.expected_infidelity,
         "window": window,
         "qubits": run.qubits if run else costs.least_qubits,
         "latency_ms": round(1000 * (run or costs).latency, 6),
+        "age_ms": round(1000 * (run or costs).age, 6),
         "simulated": bool(run),
         "frames": ceil(frames / unit) * unit,
         "arguments": [
@@ -141,6 +183,13 @@ def _entry(request: Request, option: Option) -> Plan:
             *request.arguments,
         ],
     }
+
+
+def _interval(option: Option) -> list[float] | None:
+    """At 95%, if the yield was counted from few pairs."""
+    if not option.trial or (released := option.trial.released) >= trial.ENOUGH:
+        return None
+    return [option.net_yield * (1 + side / sqrt(released)) ** 2 for side in (-0.98, 0.98)]
 
 
 def _upper_bound(request: Request) -> float:

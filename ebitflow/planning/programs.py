@@ -48,7 +48,7 @@ class ProgramSearch:
         if hardware.erasure or hardware.bursts:  # these fall on frames, so a code must come first
             return [], _options(judge, list(self._with_tails(judge, list(nests), bar)))
         options = _options(judge, [Chain().then(code, target) for code in _alone(judge)])
-        bar = max([bar, *(option.net_yield for option in options)])
+        bar = max([bar, *(option.delivered for option in options)])
         heads = [head for head in _heads(judge) if _share(judge, head) * _MOST_KEPT > bar]
         rounds = [rotated(code, turn) for code, turn in product(PROTOCOLS, ROTATIONS)]
         chains = [head.then(code, target) for head, code in product(heads, rounds)]

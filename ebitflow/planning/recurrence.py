@@ -47,7 +47,7 @@ def recurrences(judge: Judge) -> tuple[list[Chain], list[Option]]:
                     options.append(option)
             for key in (lambda nest: sum(nest.errors), lambda nest: nest.entropy):
                 kept |= {nest.chain: nest.share for nest in sorted(kind.values(), key=key)[:_BEAM]}
-        best = max((option.net_yield for option in options), default=0.0)
+        best = max((option.delivered for option in options), default=0.0)
         starts += kept
         nests = [chain for chain, share in kept.items() if share / 2 > best]
     return starts, options

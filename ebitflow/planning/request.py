@@ -19,11 +19,15 @@ PLAN = tuple(name for name in STREAM if name not in (*_NOT_HARDWARE, *_CATALYSTS
 
 @dataclass(frozen=True)
 class Request:
-    """`typed` has the flags as the user wrote them. `latency` is in seconds, or 0 for no limit."""
+    """`typed` has the flags as the user wrote them.
+
+    `latency` and `age` are limits in seconds, or 0 for none.
+    """
 
     settings: Settings
     typed: Mapping[str, str]
     latency: float
+    age: float = 0.0
 
     @cached_property
     def hardware(self) -> Hardware:
@@ -40,9 +44,21 @@ class Request:
         return link.delay + link.jitter / 2 + link.retransmit * link.loss / (1 - link.loss)
 
     @property
+    def paced(self) -> bool:
+        """Whether the user has given the source a rate, so that pairs a second are the aim."""
+        return bool(self.settings.rate or self.settings.attempts)
+
+    @property
+    def may_stall(self) -> bool:
+        """Whether a chain could take fewer pairs than such a source offers."""
+        s, slow_decoder = self.settings, self.settings.decoder_time != Settings.decoder_time
+        limits = s.qubits, s.gate_time, s.readout_time, s.bandwidth, slow_decoder
+        return self.paced and any(limits)
+
+    @property
     def waits_matter(self) -> bool:
         cutoff = self.settings.cutoff or self.settings.wait_cutoff
-        return bool(self.latency or cutoff or self.hardware.decays)
+        return bool(self.latency or self.age or cutoff or self.hardware.decays)
 
     @property
     def timed(self) -> bool:
@@ -51,13 +67,18 @@ class Request:
 
     @property
     def room_matters(self) -> bool:
-        """Whether a chain that fits can still yield less, or break a limit, for want of room."""
-        return self.waits_matter or self.hardware.drop
+        """Whether a chain that fits can still give less, or break a limit, in a real run."""
+        return self.waits_matter or self.hardware.drop or self.may_stall
 
     def within(self, qubits: int) -> "Request":
         """The same request for a memory of so many qubits."""
         typed = {**self.typed, "qubits": str(qubits)}
-        return Request(replace(self.settings, qubits=qubits), typed, self.latency)
+        return replace(self, settings=replace(self.settings, qubits=qubits), typed=typed)
+
+    def waiting_at_most(self, seconds: float) -> "Request":
+        """The same request with a `--wait-cutoff`."""
+        typed = {**self.typed, "wait_cutoff": f"{seconds:g}s"}
+        return replace(self, settings=replace(self.settings, wait_cutoff=seconds), typed=typed)
 
     @property
     def arguments(self) -> list[str]:
@@ -72,14 +93,9 @@ class Request:
 
 
 def read_request(values: Mapping[str, object]) -> Request:
-    """Values are as `read_settings` takes them, and may have a `latency`."""
+    """Values are as `read_settings` takes them, and may have a `latency` and an `age`."""
     given = {key: typed_text(value) for key, value in values.items() if value is not None}
-    try:
-        latency = units.seconds(text := given.pop("latency", "0"))
-    except ValueError as wanted:
-        raise InputError(f"--latency must be {wanted}, not {quoted(text)}.") from None
-    if not latency and values.get("latency") is not None:
-        raise InputError("--latency must be above 0. Leave it out for no limit.")
+    latency, age = (_limit(name, given.pop(name, None)) for name in ("latency", "age"))
     read_settings(given, PLAN)
     # A hardware file may also set a window or a step, and the run will then use it.
     settings = read_settings(given, [name for name in SIMULATE if name != "frames"])
@@ -93,4 +109,16 @@ def read_request(values: Mapping[str, object]) -> Request:
     if hardware_of(settings).decays and not settings.noisy_gates:
         # A run that measures first only approximates decay, and that would bias the choice.
         settings, typed = replace(settings, gate_noise=0.0), typed | {"gate_noise": "0"}
-    return Request(settings, {name: typed[name] for name in PLAN if name in typed}, latency)
+    return Request(settings, {name: typed[name] for name in PLAN if name in typed}, latency, age)
+
+
+def _limit(name: str, text: str | None) -> float:
+    if text is None:
+        return 0.0
+    try:
+        seconds = units.seconds(text)
+    except ValueError as wanted:
+        raise InputError(f"--{name} must be {wanted}, not {quoted(text)}.") from None
+    if not seconds:
+        raise InputError(f"--{name} must be above 0. Leave it out for no limit.")
+    return seconds

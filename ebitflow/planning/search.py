@@ -21,8 +21,8 @@ THRESHOLDS = (0.0, *(float(f"{x}e-{power}") for power in range(1, 13) for x in (
 """For the stages before the last. 0 keeps every pair."""
 _ICEBERGS = ("XXXX, ZZZZ", "XXXXXX, ZZZZZZ")
 """The smallest error-detecting block codes, which fit where memory is short."""
-_MOST_EFFORT = 400
-"""For a frame. Larger codes would take up the search, and a run of them is slow too."""
+MOST_EFFORT = 400
+"""For a frame. Larger codes would take up the search, so they are only tried alone."""
 _CHEAP = 30
 """Only codes of less effort may come in the middle of a chain."""
 _NEAR, _FAR = 0.85, 0.5
@@ -58,7 +58,7 @@ def candidates(judge: Judge) -> dict[Code, float]:
     codes += [construct(spec, parse_spec(spec), "auto") for spec in _ICEBERGS]
     schemes = (judge.scheme(code) for code in codes if not code.catalysts)
     efforts = sorted(((x.code, effort(x, x.window, 16)) for x in schemes), key=lambda x: x[1])
-    return {code: cost for code, cost in efforts if cost < _MOST_EFFORT}
+    return {code: cost for code, cost in efforts if cost < MOST_EFFORT}
 
 
 class Search:
@@ -159,7 +159,7 @@ class Search:
             chain = Chain((*start.chain.stages, stage), window)
             if (costs := judge.costs(chain, start.forecasts)) and not self._ample(chain, start):
                 dirt = start.dirt + local.decay(costs.last_wait).error_rate
-                yield _Try(chain, start.share * rate * discount(costs), dirt)
+                yield _Try(chain, start.share * rate * costs.duty * discount(costs), dirt)
 
     def _ample(self, chain: Chain, start: _Start) -> bool:
         """Whether its window is needlessly short: the usual one has been tried, at little cost."""

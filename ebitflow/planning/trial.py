@@ -15,26 +15,34 @@ EFFORT = 3e5
 _FRAMES = 1500, 6000
 _RELEASED = 100, 600
 """The least and the most that a run aims for. It is as long as it must be for the least pairs."""
+ENOUGH = 400
+"""Released pairs, for a count that is good to about a tenth."""
 _PROGRAM_PAIRS = 60_000
 """Noisy pairs for a chain with a program, whose forecast takes each wait to last its mean."""
 _MARGIN = 1.05
 """A percentile of a short run is itself uncertain, unless every pair waits as long."""
 _MOST_PAIRS = 200_000
+_LONG_RELEASED, _LONG_PAIRS = 2500, 600_000
+"""What a run aims for if its count is to be shown, and the most noisy pairs that it may take."""
+_BRIEF = 0.01
+"""Stalls for less than this share of a run are left out."""
 _CLEARLY = 4
 """Standard errors by which a count must differ from the forecast to take its place."""
 
 
-def _frames_for(option: Option) -> int:
-    """Enough to fill the chain and release some hundreds of pairs."""
-    n = option.chain.codes[0].n
-    least, most = ((1.5 * option.costs.ends + pairs / option.net_yield) / n for pairs in _RELEASED)
+def _frames_for(option: Option, long: bool) -> int:
+    """Enough to fill the chain and release some hundreds of pairs, or if `long` some thousands."""
+    n, ends = option.chain.codes[0].n, option.costs.ends
+    least, most = ((1.5 * ends + pairs / option.net_yield) / n for pairs in _RELEASED)
     frames = max(least, min(max(most, _FRAMES[0]), _FRAMES[1]))
     if option.chain.has_program:
         frames = max(frames, _PROGRAM_PAIRS / n)
-    return ceil(min(frames, _MOST_PAIRS / n))
+    if long:
+        frames = max(frames, (1.5 * ends + _LONG_RELEASED / option.net_yield) / n)
+    return ceil(min(frames, (_LONG_PAIRS if long else _MOST_PAIRS) / n))
 
 
-def tried(request: Request, option: Option) -> Option | None:
+def tried(request: Request, option: Option, long: bool = False) -> Option | None:
     """With its `trial`, and the run's yield if that clearly differs. None if it breaks a limit."""
     chain = option.chain
     code = chain_text(list(chain.stages))
@@ -45,29 +53,59 @@ def tried(request: Request, option: Option) -> Option | None:
                 code=code,
                 window=chain.window,
                 rate=request.hardware.rate,
-                frames=_frames_for(option),
+                frames=_frames_for(option, long),
                 seed=1,
             )
         )
     except InputError:
         return None
-    times, released = run["latency_ms"], run["released_pairs"]
+    released = run["released_pairs"]
     if not released:
         return None
-    latency = times["p99"] / 1000
-    if 0 < request.latency < min(_MARGIN * latency, times["max"] / 1000) * (1 - 1e-9):
+    if _too_slow(run["latency_ms"], request.latency) or _too_slow(run["age_ms"], request.age):
         return None
-    option = replace(
-        option, trial=Trial(request.settings.qubits, run["buffers"]["qubits"]["peak"], latency)
-    )
+    latency, age = (run[times]["p99"] / 1000 for times in ("latency_ms", "age_ms"))
+    peak = run["buffers"]["qubits"]["peak"]
+    found = Trial(request, peak, latency, age, *_pace(run, request), released)
+    option = replace(option, trial=found)
     counted, doubt = _steady_yield(run, chain), _CLEARLY / sqrt(released)
-    roughly_forecast = chain.has_program and request.hardware.decays
+    # A forecast takes each wait of a program to last its mean, and leaves out stalls and cutoffs.
+    rough = request.hardware.decays and (chain.has_program or long)
     short = counted < option.net_yield * (1 - doubt)
-    if short or (roughly_forecast and counted > option.net_yield * (1 + doubt)):
+    ample = rough and counted > option.net_yield * (1 + doubt)
+    if short or ample or (long and (released < ENOUGH or request.settings.wait_cutoff)):
         option = replace(option, net_yield=counted)
-    if (short or roughly_forecast) and run["expected_infidelity"]:
+    if (short or rough) and run["expected_infidelity"]:
         option = replace(option, expected_infidelity=run["expected_infidelity"])
     return option
+
+
+def in_memory(request: Request, option: Option) -> Option:
+    """With a run in the request's memory, unless it has had one, or does worse there."""
+    if option.trial and option.trial.request.settings.qubits == request.settings.qubits:
+        return option
+    roomy = tried(request, option)
+    if not (roomy and option.trial):
+        return roomy or option
+    return roomy if roomy.delivered >= option.delivered else option
+
+
+def _too_slow(times: Summary, limit: float) -> bool:
+    return bool(0 < limit < min(_MARGIN * times["p99"], times["max"]) / 1000 * (1 - 1e-9))
+
+
+def _pace(run: Summary, request: Request) -> tuple[float, str]:
+    """The `duty` and the `limit` of a `Trial`. Pairs that overflow count against the yield."""
+    if not request.paced:
+        return 1.0, "source"
+    rate = request.hardware.rate
+    if slowest := run["bottleneck"]:
+        return min(slowest["pairs_per_second"] / rate, 1.0), slowest["what"]
+    stalled = {reason: run["stalls"][reason]["seconds"] for reason in ("memory", "gates")}
+    streaming = run["seconds"] - run["latency_ms"]["p50"] / 1000
+    if sum(stalled.values()) < _BRIEF * streaming:
+        return 1.0, "source"
+    return min(run["noisy_pairs"] / (rate * streaming), 1.0), max(stalled, key=stalled.__getitem__)
 
 
 def _steady_yield(run: Summary, chain: Chain) -> float:
