@@ -12,6 +12,7 @@ NAMES = (
     "discards",
     "plans",
     "small_nodes",
+    "presets",
     "paced",
     "service",
     "viewers",

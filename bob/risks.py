@@ -84,11 +84,23 @@ def least_wait(terms: Terms, window: int) -> float:
     return frames * period + terms.link.delay + terms.lone_word_delay
 
 
+def least_risks(terms: Terms, problem: Problem) -> tuple[float, float]:
+    """That of the best pair that could be released, and the same as it leaves the circuit.
+
+    Where Bob is told the real waits, that pair's frames may have come all at once.
+    """
+    if terms.waits or terms.scheme.program:
+        terms = replace(terms, local=replace(terms.local, spacing=0.0))
+        problem = replace(problem, local=terms.local)
+    wait = least_wait(terms, problem.window)
+    return float(quiet_risks(problem, wait).min()), float(quiet_risks(problem).min())
+
+
 def check_target(terms: Terms, problem: Problem) -> None:
     """Raise TargetError if no pair could be released. The source checks a chain's later stages."""
     if not terms.target or terms.stage or too_wide(problem.model):
         return
-    best, fresh = (min(quiet_risks(problem, t)) for t in (least_wait(terms, problem.window), 0.0))
+    best, fresh = least_risks(terms, problem)
     if terms.target < best:
         remedy = "a stronger code, a longer --window or less noise"
         if best > 2 * fresh:

@@ -14,7 +14,7 @@ from ebitflow.planning.request import Request
 from ebitflow.planning.search import Search
 from ebitflow.planning.single_codes import best_single_code, left_out
 from ebitflow.planning.tuning import tuned
-from ebitflow.planning.wait_cutoffs import with_wait_cutoff
+from ebitflow.planning.wait_cutoffs import lucky_recurrence, with_wait_cutoff
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.settings.chains import chain_text
 
@@ -61,14 +61,16 @@ def _chosen(
     recurrence = nested and _final(request, nested)
     leader = options[0] if options else None
     best = recurrence if leader is nested else leader and _final(request, leader)
-    others = [x for x in options[1:] if x is not nested]
+    others = options[1:]
+    recurrence = lucky_recurrence(request, recurrence.delivered if recurrence else 0) or recurrence
     rivals = [recurrence]
     if alone := best_single_code(request, best.delivered if best else 0.0, progress):
         rivals.append(_final(request, alone))
     for rival in rivals:
         if rival and not (best and best.delivered >= rival.delivered):
             others, best = [*filter(None, [leader]), *others], rival
-    others = [x for x in others if x is not nested and best and x.chain.shape != best.chain.shape]
+    shown = {x.chain.shape for x in (best, recurrence, nested) if x}
+    others = [x for x in others if x.chain.shape not in shown]
     return best, recurrence, sorted(ranked(others), key=_delivered, reverse=True)
 
 

@@ -4,13 +4,18 @@ A pair that has waited too long would spoil its frame, and so waste the fresh pa
 run shows that, so each cutoff is tried in one.
 """
 
-from math import sqrt
+from dataclasses import replace
+from math import inf, sqrt
 
-from ebitflow.planning.options import Option
+from ebitflow.planning.finalists import ROUGH
+from ebitflow.planning.options import Judge, Option, ranked
+from ebitflow.planning.recurrence import recurrences
+from ebitflow.planning.request import Request
 from ebitflow.planning.trial import tried
 
 _MEAN_WAITS = (8, 4, 2, 1)
 """The cutoffs to try, in mean waits of the last stage's inputs."""
+_NESTS = 2
 _CLEARLY = 4
 """Standard errors of one run that a cutoff must gain."""
 
@@ -31,4 +36,22 @@ def with_wait_cutoff(option: Option) -> Option:
             break
         if cut.delivered > max(bar, best.delivered):
             best = cut
+    return best
+
+
+def lucky_recurrence(request: Request, bar: float) -> Option | None:
+    """One that delivers more than `bar` from the pairs that happen not to wait long.
+
+    The search gives pairs their mean wait, and so passes over recurrence that needs shorter ones.
+    """
+    if not request.hardware.uneven_waits:
+        return None
+    lasting = replace(request.settings, memory=inf, t1=None, t2=None, memory_attempts=0)
+    _, hopes = recurrences(Judge(replace(request, settings=lasting), ROUGH))
+    best = None
+    for hope in ranked(hopes)[:_NESTS]:
+        if hope.delivered > bar and (option := tried(request, hope, long=True)):
+            option = with_wait_cutoff(option)
+            if option.delivered > bar:
+                best, bar = option, option.delivered
     return best

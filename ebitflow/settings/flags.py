@@ -270,8 +270,8 @@ def _stated(hardware: str, typed: _Values, names: list[str]) -> tuple[_Values, l
         folder = Path(os.path.expanduser(hardware.strip())).parent  # noqa: PTH111
         file = read_hardware(hardware)
         stated = _read(file.flags, allowed, folder)
-        if file.nodes:
-            stated, notes = _with_nodes(stated, file.nodes, typed)
+        if file.tables:
+            stated, notes = _with_nodes(stated, file.tables, typed)
         stated, of_the_source = _with_one_source(stated, typed)
     except InputError as error:
         raise InputError(f"In --hardware {quoted(hardware, 200)}: {error}") from None

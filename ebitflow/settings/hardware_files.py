@@ -15,10 +15,10 @@ PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets"
 
 
 class HardwareFile(NamedTuple):
-    """The `flags` for both parties, and those of each of the `nodes`, as they were written."""
+    """The `flags` for both parties, and the `tables` of each node's own, as they were written."""
 
     flags: dict[str, Any]
-    nodes: dict[str, dict[str, Any]]
+    tables: dict[str, dict[str, Any]]
 
 
 def preset_name(text: str) -> str | None:

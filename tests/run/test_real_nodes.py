@@ -119,3 +119,19 @@ def test_stretches_give_what_the_roles_do(seed, monkeypatch):
     flags |= {"wait_cutoff": one(["0s", "2ms", "4ms"]), "qubits": one([0, 4, 6])}
     flags |= {"gate_time": one(["0.2ms", "1ms"]), "parallel_gates": one([0, 1, 2])}
     assert compare(flags, monkeypatch)
+
+
+def test_the_last_release_takes_no_room_of_its_own():
+    """This circuit looks three frames ahead, so the last six outputs never leave it."""
+    flags = {"code": "half-d7", "window": 3, "noise": 0, "gate_noise": 0, "rate": 1000}
+    one_way, two_way = (simulate(**flags, frames=60, target=target) for target in (None, 0.5))
+    assert two_way["buffers"]["qubits"]["peak"] == one_way["buffers"]["qubits"]["peak"]
+
+
+@pytest.mark.parametrize("code", ["dejmps", "program: restart Z0X1 MZ1 OUT0"])
+def test_a_target_that_only_short_waits_meet_is_not_refused(code):
+    """Fresh pairs leave an infidelity of 0.035, and those that wait for the mean time 0.045."""
+    flags = RANDOM | {"noise": "F=0.95", "gate_noise": 0, "memory": "50ms", "frames": 5000}
+    assert 0.1 < simulate(code=code, target=0.042, **flags)["yield"] < 0.4
+    with pytest.raises(InputError, match=r"least risk .* is 3\.5.e-02"):
+        simulate(code=code, target=0.03, **flags)

@@ -265,10 +265,19 @@ def _other_qubits(s: State) -> int:
     qubits = 0
     for number in range(s.stage_count):
         stage = s.stages[number]
-        qubits += stage.unheard + (stage.spent if later(stage.gates_free, s.now) else 0)
+        qubits += _unheard_qubits(stage) + (stage.spent if later(stage.gates_free, s.now) else 0)
         if number:
             qubits += stage.waiting + qubits_held(stage, stage.emitted - stage.released)
     return qubits
+
+
+@subroutine
+def _unheard_qubits(stage: StageState) -> int:
+    """A stream's last frames are released with their outputs still counted in the circuit."""
+    if stage.in_circuit < 0:
+        return stage.unheard
+    inside = min(stage.lookahead - (stage.emitted - stage.released), stage.released)
+    return max(stage.unheard - max(inside, 0) * stage.outputs, 0)
 
 
 @subroutine

@@ -7,7 +7,7 @@ import anyio
 
 from ebitflow.bob.decoders.interface import Problem
 from ebitflow.bob.decoders.posterior import too_wide
-from ebitflow.bob.risks import least_wait, quiet_risks
+from ebitflow.bob.risks import least_risks
 from ebitflow.channel.quantum.source import Source
 from ebitflow.forecasting.forecast import forecast
 from ebitflow.protocol.codes.chain import Stage
@@ -54,5 +54,4 @@ def _least(terms: Terms, window: int, step: int, delay: float) -> float | None:
     problem = Problem.of(terms, window, step)
     if too_wide(problem.model):
         return None
-    wait = least_wait(replace(terms, link=replace(terms.link, delay=delay)), problem.window)
-    return float(quiet_risks(problem, wait).min())
+    return least_risks(replace(terms, link=replace(terms.link, delay=delay)), problem)[0]
