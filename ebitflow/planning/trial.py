@@ -44,7 +44,7 @@ def _frames_for(option: Option, long: bool) -> int:
 
 def tried(request: Request, option: Option, long: bool = False) -> Option | None:
     """With its `trial`, and the run's yield if that clearly differs. None if it breaks a limit."""
-    chain = option.chain
+    chain, frames = option.chain, _frames_for(option, long)
     code = chain_text(list(chain.stages))
     try:
         run = run_simulation(
@@ -53,7 +53,7 @@ def tried(request: Request, option: Option, long: bool = False) -> Option | None
                 code=code,
                 window=chain.window,
                 rate=request.hardware.rate,
-                frames=_frames_for(option, long),
+                frames=frames,
                 seed=1,
             )
         )
@@ -77,6 +77,8 @@ def tried(request: Request, option: Option, long: bool = False) -> Option | None
         option = replace(option, net_yield=counted)
     if (short or rough) and run["expected_infidelity"]:
         option = replace(option, expected_infidelity=run["expected_infidelity"])
+    if long and released < ENOUGH and _frames_for(option, long) > 2 * frames:
+        return tried(request, option, long)
     return option
 
 

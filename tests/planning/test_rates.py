@@ -95,11 +95,12 @@ def test_a_plan_chooses_a_wait_cutoff_where_only_short_waits_meet_the_target():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", [0.027, 0.0245])
+@pytest.mark.parametrize("target", [0.036, 0.03505])
 def test_a_target_barely_in_reach_has_its_yield_or_its_interval(target):
-    best = planned(target=target, qubits=2, **RANDOM)["best"]
+    """Pairs with no wait at all leave an infidelity of 0.03503."""
+    best = planned(target=target, qubits=2, wait_cutoff="1s", **RANDOM)["best"]
     low, high = best["yield_interval"] or (0.85 * best["yield"], 1.15 * best["yield"])
-    assert low < run(best, frames=best["frames"])["yield"] < high
+    assert low < run(best, frames=300_000)["yield"] < high
 
 
 @pytest.mark.slow
