@@ -57,9 +57,14 @@ def choose(request: Request, abandoned: Callable[[], bool]) -> Choice | None:
         return None
     flags = _flags_of(best["arguments"])
     code = flags.pop("code")
-    given = {name: request.typed.get(name) for name in request.settings.typed}
-    changed = {name: text for name, text in flags.items() if text != given.get(name)}
-    return Choice(code, changed, best["frames"])
+    asked = _flags_of(request.arguments)
+    changed = {
+        name: text
+        for name, text in flags.items()
+        if text != asked.get(name)
+        and with_flags(request.settings, {name: text}) != request.settings
+    }
+    return Choice(code, assumed(request) | changed, best["frames"])
 
 
 def with_flags(settings: Settings, flags: Mapping[str, str]) -> Settings:

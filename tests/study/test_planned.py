@@ -82,6 +82,13 @@ def test_the_flags_that_a_plan_adds_are_run_shown_and_shared_by_the_baselines(tm
     assert (others.rate, others.gate_noise) == (1500, 0)
 
 
+def test_a_flag_that_only_repeats_the_hardware_file_is_not_shown_as_a_choice(tmp_path, requests):
+    (tmp_path / "node.toml").write_text("qubits = 2")
+    study = study_of(tmp_path, "[fixed]\ncode = 'plan'\ntarget = 0.03\nhardware = 'node.toml'")
+    (row,) = complete(study, tmp_path / "out")[0].values()
+    assert (row["planned_code"], row["planned_flags"]) == ("dejmps", "")
+
+
 def test_the_planner_is_given_the_files_beside_the_study(tmp_path):
     (tmp_path / "rho.txt").write_text("0.48 0 0 0.46\n0 0.02 0 0\n0 0 0.02 0\n0.46 0 0 0.48")
     (tmp_path / "node.toml").write_text("readout = 0.002")
