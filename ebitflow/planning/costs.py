@@ -9,7 +9,6 @@ from ebitflow.forecasting.forecast import Forecast, Pace
 from ebitflow.planning.request import Request
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.codes.chain import Interleaver, interleavers
-from ebitflow.protocol.programs.rounds import Word
 
 _PERCENTILE = 2.33
 """Standard deviations to the 99th."""
@@ -99,12 +98,7 @@ def _load(request: Request, schemes: Sequence[Scheme], paces: Sequence[Pace]) ->
     for scheme, (gap, _) in zip(schemes, paces, strict=False):
         if not gap:
             break
-        busy = last_round = local.round_time(scheme)
-        if program := scheme.program:
-            busy = sum(
-                local.step_times(round_)[1] + round_trip * (round_.word is Word.CHECKS)
-                for round_ in program.rounds
-            )
+        last_round, busy = local.round_time(scheme), local.frame_time(scheme, round_trip)
         period = scheme.code.n * gap
         gates = min(gates, period / max(busy, period))
         unheard += scheme.code.outputs * max(last_round + round_trip - gap, 0) / period

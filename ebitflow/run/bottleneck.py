@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -33,7 +34,8 @@ def bottleneck(run: Report) -> Bottleneck | None:
     # The default bound on frames in flight is a safeguard, too far off to give a steady state.
     if stalls["backpressure"].times and hardware.in_flight < Hardware.in_flight:
         return None
-    period = max(code.n / hardware.kept_rate, hardware.local.round_time(terms.scheme))
+    frame_time = partial(hardware.local.frame_time, round_trip=2 * link.delay)
+    period = max(code.n / hardware.kept_rate, frame_time(terms.scheme))
     seconds = {"link": 0.0, "decoder": 0.0, "gates": 0.0}
     to_bob, to_alice, frames = 0.0, 0.0, 1.0
     for stage in run.stages:
@@ -41,7 +43,7 @@ def bottleneck(run: Report) -> Bottleneck | None:
         if own.stage:  # its frames for each of the first stage's, as counted so far
             before = run.stages[own.stage - 1]
             frames *= before.pairs_out / max(before.settled, 1) / its.n
-            gates = frames * hardware.local.round_time(own.scheme)
+            gates = frames * frame_time(own.scheme)
             seconds["gates"] = max(seconds["gates"], gates)
         to_bob += frames * own.outcome_bits(its)
         to_alice += frames * own.two_way * its.outputs * own.fate_bits

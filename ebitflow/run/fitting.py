@@ -17,11 +17,15 @@ from ebitflow.protocol.programs.program import Mode
 from ebitflow.protocol.wire.terms import Layout, Terms
 from ebitflow.settings.flags import Settings
 
+_FURTHEST = 16
+"""Qubits beyond the memory, within which a refusal looks for one that would do."""
+
 
 def fitted(stages: list[Stage], settings: Settings, hardware: Hardware) -> list[Stage]:
     """The same stages if they fit, or if nothing does. Otherwise some have become programs.
 
     The earlier stages choose first, and each stays as close to its code as the memory allows.
+    Raises InputError if nothing fits, and programs would need less than the codes.
     """
     if not _programs_can_run(stages, settings, hardware) or _fits(stages, settings, hardware):
         return stages
@@ -30,11 +34,28 @@ def fitted(stages: list[Stage], settings: Settings, hardware: Hardware) -> list[
     ]
     chosen = [own[-1] for own in choices]
     if not _fits(chosen, settings, hardware):
+        _name_the_least_memory(stages, chosen, settings, hardware)
         return stages
     for number, own in enumerate(choices):
         tries = ([*chosen[:number], stage, *chosen[number + 1 :]] for stage in own)
         chosen = next(chain for chain in tries if _fits(chain, settings, hardware))
     return chosen
+
+
+def _name_the_least_memory(
+    stages: list[Stage], programs: list[Stage], settings: Settings, hardware: Hardware
+) -> None:
+    """The run's own refusal would name only what whole frames need."""
+    for qubits in range(hardware.qubits + 1, hardware.qubits + _FURTHEST):
+        larger = replace(hardware, qubits=qubits)
+        if _fits(stages, settings, larger):
+            return
+        if _fits(programs, settings, larger):
+            raise InputError(
+                f"With --qubits {hardware.qubits} no pair can be released: even pair by pair, this "
+                f"{'chain' if stages[1:] else 'code'} holds {qubits} at once. Use --qubits "
+                f"{qubits} or more, or let `ebitflow plan` choose a protocol."
+            )
 
 
 def _programs_can_run(stages: list[Stage], settings: Settings, hardware: Hardware) -> bool:

@@ -10,7 +10,7 @@ from ebitflow.protocol.circuits.effects import Effects, measuring_first, running
 from ebitflow.protocol.circuits.rounds import Round
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.noise import Noise, decay
-from ebitflow.protocol.programs.rounds import ProgramRound
+from ebitflow.protocol.programs.rounds import ProgramRound, Word
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,15 @@ class LocalHardware:
             return self.step_times(scheme.program.last)[1]
         round_ = self.round_of(scheme)
         return round_.depth * self.gate_time + self.readout_time if round_ else 0.0
+
+    def frame_time(self, scheme: Scheme, round_trip: float) -> float:
+        """That of all of a frame's rounds and of the words between them, if no check fails."""
+        if not scheme.program:
+            return self.round_time(scheme)
+        return sum(
+            self.step_times(round_)[1] + round_trip * (round_.word is Word.CHECKS)
+            for round_ in scheme.program.rounds
+        )
 
     def round_of(self, scheme: Scheme) -> Round | None:
         """A code's round, if its gates run first, in layers that this hardware can run."""

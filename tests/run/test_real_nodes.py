@@ -135,3 +135,18 @@ def test_a_target_that_only_short_waits_meet_is_not_refused(code):
     assert 0.1 < simulate(code=code, target=0.042, **flags)["yield"] < 0.4
     with pytest.raises(InputError, match=r"least risk .* is 3\.5.e-02"):
         simulate(code=code, target=0.03, **flags)
+
+
+def test_a_refusal_names_the_least_memory_that_runs():
+    flags = {"code": "forney", "gate_noise": 1e-3, "frames": 50}
+    with pytest.raises(InputError, match="Use --qubits 4 or more"):
+        simulate(**flags, qubits=3)
+    assert simulate(**flags, qubits=4)["released_pairs"]
+
+
+def test_a_later_program_whose_rounds_together_are_too_slow_has_no_steady_state():
+    """Pumping takes the survivors of six noisy pairs through two gates and one round trip."""
+    flags = {"code": "dejmps then pumping", "noise": 0, "gate_time": "5ms", "frames": 600}
+    assert simulate(**flags, rate=390)["bottleneck"] is None
+    slow = simulate(**flags, rate=390, delay="5ms")["bottleneck"]
+    assert slow == {"what": "gates", "pairs_per_second": pytest.approx(300, 0.01)}
