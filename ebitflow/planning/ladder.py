@@ -42,6 +42,7 @@ class Ladder:
         self._programs, self._heads = ProgramSearch(), list[Chain]()
         self._tuned: set[tuple[Chain, int]] = set()
         self._measured: set[tuple[Chain, int]] = set()
+        self._had_room: set[Chain] = set()
         self.found: list[Option] = []
         self.best: Option | None = None
         self.recurrence: Option | None = None
@@ -91,8 +92,8 @@ class Ladder:
 
     def _challenged(self, best: Option | None, options: list[Option], qubits: int) -> Option | None:
         """The `best`, or one of the first few new `options` that beats it on so many qubits."""
-        # With more room, a chain whose run fell short has another chance.
-        attempt = sum(rung <= qubits for rung in _RUNGS) if self._request.room_matters else 0
+        # Each time the memory doubles, a chain whose run fell short has another chance.
+        attempt = qubits.bit_length() if self._request.room_matters else 0
         fresh = [x for x in options if (x.chain, attempt) not in self._tuned or _has_window(x)]
         for number, option in enumerate(fresh[:_MOST_CHALLENGERS]):
             # Past the first few, a chain must be clearly ahead, as it is if their runs failed.
@@ -109,10 +110,14 @@ class Ladder:
         return best
 
     def _winner(self, best: Option | None, chain: Chain, qubits: int) -> Option | None:
+        if chain in self._had_room:  # its run would be the same again
+            return best
         final = self.final.within(qubits)
         rival = final.option(chain)
         if rival and _beats(rival, best):
             rival = checked(final.request, rival)
+        if rival and rival.trial and rival.trial.qubits < qubits:
+            self._had_room.add(chain)
         if rival and _beats(rival, best):
             best = self._moved(best, qubits)
         return rival if rival and _beats(rival, best) else best
