@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import ebitflow
 
-GATES = {"gate_noise": 1e-3, "target": 1e-3}
+GATES = {"gate_noise": 1e-3, "readout": 1e-3, "target": 1e-3}
 QUBITS = (2, 3, 4, 5, 6, 8, 10)
 PUBLISHED = {
     "1%": {3: 0.240, 4: 0.240},

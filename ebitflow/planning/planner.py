@@ -48,7 +48,7 @@ def make_plan(
         "left_out": list(left_out(request)),
         "warnings": list(_warnings(request)),
     }
-    return plan | {"what_if": _what_if(request, progress)} if what_if else plan
+    return plan | {"what_if": _what_if(request, best, progress)} if what_if else plan
 
 
 def _chosen(
@@ -85,12 +85,15 @@ def _final(request: Request, option: Option) -> Option:
     return option
 
 
-def _what_if(request: Request, progress: Progress) -> list[Plan]:
-    """Each improvement, planned anew, the best first."""
+def _what_if(request: Request, now: Option | None, progress: Progress) -> list[Plan]:
+    """Each improvement, planned anew, the best first. The best chain as of `now` competes too."""
     changes, rows = list(improvements(request)), []
     for number, (change, better) in enumerate(changes):
         progress("Planning for better hardware", number / len(changes))
         best, _, _ = _chosen(better, lambda what, done: None)
+        same = now and Judge(better, FINAL).option(now.chain)
+        if same := now and trial.tried(better, same or now, long=True):
+            best = max(filter(None, (best, with_wait_cutoff(same))), key=_delivered)
         entry = _entry(better, best) if best else _NOTHING
         rows.append({"change": change} | {key: entry[key] for key in _NOTHING})
         rows[-1]["per_second"] = (entry["per_second"] or 0.0) if request.paced else None

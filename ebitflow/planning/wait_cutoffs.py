@@ -48,8 +48,11 @@ def lucky_recurrence(request: Request, bar: float) -> Option | None:
         return None
     lasting = replace(request.settings, memory=inf, t1=None, t2=None, memory_attempts=0)
     _, hopes = recurrences(Judge(replace(request, settings=lasting), ROUGH))
-    best = None
-    for hope in ranked(hopes)[:_NESTS]:
+    judge, best = Judge(request, ROUGH), None
+    for leader in ranked(hopes)[:_NESTS]:
+        # Of its rotations, the one with the least risk can afford the longest waits.
+        alike = (hope for hope in hopes if hope.chain.shape == leader.chain.shape)
+        hope = min(alike, key=lambda hope: float(judge.sample(hope.chain).sums.mean()))
         if hope.delivered > bar and (option := tried(request, hope, long=True)):
             option = with_wait_cutoff(option)
             if option.delivered > bar:

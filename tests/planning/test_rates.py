@@ -95,12 +95,12 @@ def test_a_plan_chooses_a_wait_cutoff_where_only_short_waits_meet_the_target():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", [0.036, 0.03505])
-def test_a_target_barely_in_reach_has_its_yield_or_its_interval(target):
+@pytest.mark.parametrize(("target", "frames"), [(0.036, 50_000), (0.03505, 1_500_000)])
+def test_a_target_barely_in_reach_has_its_yield_or_its_interval(target, frames):
     """Pairs with no wait at all leave an infidelity of 0.03503."""
     best = planned(target=target, qubits=2, wait_cutoff="1s", **RANDOM)["best"]
     low, high = best["yield_interval"] or (0.85 * best["yield"], 1.15 * best["yield"])
-    assert low < run(best, frames=300_000)["yield"] < high
+    assert low < run(best, frames=frames)["yield"] < high
 
 
 @pytest.mark.slow
