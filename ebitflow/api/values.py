@@ -7,7 +7,6 @@ from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
-from ebitflow.plugins.device import given_device
 from ebitflow.plugins.given import Given
 from ebitflow.protocol.errors import InputError
 from ebitflow.settings.flags import Settings, read_settings
@@ -52,6 +51,8 @@ def _value(name: str, value: object) -> object:
     if name == "decoder" and not isinstance(value, str | PathLike | None):
         return Given.of(value)
     if name == "device" and not isinstance(value, str | PathLike | None):
+        from ebitflow.plugins.device import given_device  # Alice starts without numpy
+
         return given_device(value)
     return value
 

@@ -104,6 +104,8 @@ def _lines(found: Plan, request: Request) -> Iterator[str]:
     yield "Latency leaves out the wait for a frame's pairs to come. Age includes it."
     for group in found["left_out"]:
         yield f"{group['reason']}: {', '.join(group['codes'])}."
+    if not request.settings.qubits:
+        yield "Programs, which take pairs one at a time and may do better, are tried with --qubits."
     if unchecked := [label for label, x in rows if not x["simulated"]]:
         yield f"That run released nothing, so these have only estimates: {', '.join(unchecked)}."
     yield ""

@@ -61,7 +61,8 @@ def test_the_peak_is_the_least_memory_that_never_stalls(seed):
     except InputError as refusal:
         assert f"--qubits {peak} or more" in str(refusal)  # noqa: PT017
     else:
-        assert short["stalls"]["memory"]["count"] > 0
+        pair_by_pair = any("runs pair by pair" in warning for warning in short["warnings"])
+        assert short["stalls"]["memory"]["count"] > 0 or pair_by_pair
         assert short["buffers"]["qubits"]["peak"] < peak
 
 

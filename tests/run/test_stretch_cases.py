@@ -103,12 +103,12 @@ def test_a_recording_is_the_same_by_stretches(more, tmp_path):
 
 @pytest.mark.slow
 def test_a_tight_chain_with_strong_decay_agrees_over_many_stretches():
-    settings, looks = read_settings(TIGHT_CHAIN | {"frames": 2500}, SIMULATE), []
+    settings, looks = read_settings(TIGHT_CHAIN | {"frames": 3500}, SIMULATE), []
     fast = run_simulation(settings, enough=lambda source: looks.append(source.frames))
     assert_same(fast, run_simulation(settings, by_events=True))
     assert 8 <= len(looks) < 100
     assert fast["stalls"]["memory"]["count"] > 500
-    lasting = ebitflow.simulate(**TIGHT_CHAIN | {"memory": "1e6s"}, frames=2500)
+    lasting = ebitflow.simulate(**TIGHT_CHAIN | {"memory": "1e6s"}, frames=3500)
     assert fast["stages"][1]["pairs_out"] < 0.9 * lasting["stages"][1]["pairs_out"]
 
 
