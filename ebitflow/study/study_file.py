@@ -161,22 +161,31 @@ def study_of(document: dict[str, Any], path: Path = _NO_FILE) -> Study:
         objective, stop = _objective(aim), _table(tables, "stop", ("failures",))
         reader = Reader(path.parent, _failures(stop))
         points: dict[str, Point] = {}
+        turned = []
         for values in counted([*product(*axes.values())], "Reading the points"):
             point = reader.point(dict(zip(axes, values, strict=True)) | fixed)
             if (twin := points.setdefault(point.name, point)) is not point:
-                raise InputError(
-                    f"The points ({describe(twin.typed, axes)}) and ({describe(point.typed, axes)})"
-                    " are the same as they are run. Remove the repeated value, "
-                    "or sweep seed to repeat a run."
-                )
+                turned.append(_repeated(twin, point, axes))
     numbers = [*stop.items(), *aim.get("at_most", {}).items(), *aim.get("at_least", {}).items()]
-    readings = tuple(
+    readings = tuple(turned[:1]) + tuple(
         f"In {brief(key)} = {brief(value)}, {doubt}"
         for key, value in numbers
         for doubt in marks(str(value), whole=True)
     )
     text = json.dumps(document, indent=2, ensure_ascii=False, default=str)
     return _within_reach(Study(path, text, axes, objective, [*points.values()], (), readings))
+
+
+def _repeated(first: Point, second: Point, axes: dict[str, Any]) -> str:
+    """A note, if the two differ only in their pairs' Bell state. Any other repeat is a mistake."""
+    both = f"The points ({describe(first.typed, axes)}) and ({describe(second.typed, axes)})"
+    differing = {key for key in axes if first.typed[key] != second.typed[key]}
+    if differing <= set(NOISES) and first.settings.readings != second.settings.readings:
+        return f"{both} are the same once turned into Φ+ pairs, so only the first is run."
+    raise InputError(
+        f"{both} are the same as they are run. Remove the repeated value, or sweep seed to repeat "
+        "a run."
+    )
 
 
 def _within_reach(study: Study) -> Study:

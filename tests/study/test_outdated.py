@@ -70,3 +70,11 @@ def test_old_rows_and_baselines_are_named_until_they_are_redone(tmp_path):
     assert complete(study, out, told)[1] == 0
     assert not told
     assert {row["revision"] for row in read_rows(path)} == {"1"}
+
+
+def test_a_study_of_the_same_weights_around_two_bell_states_still_opens(tmp_path):
+    file = tmp_path / "study.toml"
+    file.write_text('[sweep]\nnoise = ["bell:0.91,0.03,0.03,0.03", "bell:0.03,0.03,0.91,0.03"]')
+    study = read_study(file)
+    assert len(study.points) == 1
+    assert "only the first is run" in study.readings[0]
