@@ -51,11 +51,8 @@ def _name_the_least_memory(
         if _fits(stages, settings, larger):
             return
         if _fits(programs, settings, larger):
-            raise InputError(
-                f"With --qubits {hardware.qubits} no pair can be released: even pair by pair, this "
-                f"{'chain' if stages[1:] else 'code'} holds {qubits} at once. Use --qubits "
-                f"{qubits} or more, or let `ebitflow plan` choose a protocol."
-            )
+            refusal = _refusal(stages, settings, hardware)
+            raise InputError(f"{refusal} Pair by pair, with worse pairs, it runs on {qubits}.")
 
 
 def _programs_can_run(stages: list[Stage], settings: Settings, hardware: Hardware) -> bool:
@@ -65,7 +62,11 @@ def _programs_can_run(stages: list[Stage], settings: Settings, hardware: Hardwar
 
 
 def _fits(stages: list[Stage], settings: Settings, hardware: Hardware) -> bool:
-    """Room depends only on the stages' shapes, so their terms here need no forecast."""
+    return not _refusal(stages, settings, hardware)
+
+
+def _refusal(stages: list[Stage], settings: Settings, hardware: Hardware) -> str:
+    """Empty if they fit. Room depends only on the stages' shapes, so no forecast is needed."""
     schemes = [scheme_of(stage.code, settings.noisy_gates) for stage in stages]
     orders = interleavers([s.code for s in schemes], [s.failure_frames for s in schemes])
     chain = [
@@ -82,9 +83,9 @@ def _fits(stages: list[Stage], settings: Settings, hardware: Hardware) -> bool:
     ]
     try:
         check_room(chain, hardware, settings.window, settings.step)
-    except InputError:
-        return False
-    return True
+    except InputError as refusal:
+        return str(refusal)
+    return ""
 
 
 @lru_cache(maxsize=64)

@@ -139,7 +139,7 @@ def test_a_target_that_only_short_waits_meet_is_not_refused(code):
 
 def test_a_refusal_names_the_least_memory_that_runs():
     flags = {"code": "forney", "gate_noise": 1e-3, "frames": 50}
-    with pytest.raises(InputError, match="Use --qubits 4 or more"):
+    with pytest.raises(InputError, match="it runs on 4"):
         simulate(**flags, qubits=3)
     assert simulate(**flags, qubits=4)["released_pairs"]
 
