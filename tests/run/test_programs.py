@@ -10,7 +10,7 @@ from ebitflow import InputError, simulate
 from ebitflow.protocol.wire.terms import Fate
 from ebitflow.scoring.calibration import Calibration
 from tests.run.test_devices import on_stim
-from tests.run.test_stretches import compare
+from tests.run.test_stretches import compare_all
 from tests.runs import run
 
 STREAM = "program: stream OUT1 Y1Y2 Y1Z0 MX1 X0X1 MY1 NEXT 1 2 0"
@@ -208,13 +208,7 @@ CHAINS = (
     ],
 )
 def test_stretches_of_programs_give_what_the_roles_do(codes, seeds, monkeypatch):
-    ran = 0
-    for seed in seeds:
-        try:
-            ran += compare(flags_of(seed, codes), monkeypatch)
-        except Exception as error:
-            error.add_note(f"with {flags_of(seed, codes)}")
-            raise
+    ran = compare_all((flags_of(seed, codes) for seed in seeds), monkeypatch)
     assert ran > len(seeds) / 2
 
 

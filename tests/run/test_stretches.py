@@ -82,6 +82,18 @@ def compare(flags, monkeypatch):
     return True
 
 
+def compare_all(cases, monkeypatch):
+    """Returns how many of them make a run. A failure names its flags."""
+    ran = 0
+    for flags in cases:
+        try:
+            ran += compare(flags, monkeypatch)
+        except Exception as error:
+            error.add_note(f"with {flags}")
+            raise
+    return ran
+
+
 @pytest.mark.parametrize(
     ("chain", "seeds"),
     [
@@ -92,11 +104,5 @@ def compare(flags, monkeypatch):
     ],
 )
 def test_stretches_give_what_the_roles_do(chain, seeds, monkeypatch):
-    ran = 0
-    for seed in seeds:
-        try:
-            ran += compare(flags_of(seed, chain), monkeypatch)
-        except Exception as error:
-            error.add_note(f"with {flags_of(seed, chain)}")
-            raise
+    ran = compare_all((flags_of(seed, chain) for seed in seeds), monkeypatch)
     assert ran > len(seeds) / 2
