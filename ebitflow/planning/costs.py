@@ -69,7 +69,7 @@ def costs_of(
     shares = [1 - hardware.loss, *(stage.share_out for stage in earlier)]
     latency = variance = ends = hold = wait = 0.0
     needs, load = [], _load(request, schemes, paces) if request.may_stall else Load()
-    slowed = _load(request, schemes[:1], paces).gates
+    slowed = _load(request, schemes[:1], paces).gates if earlier else 1.0
     for number, (scheme, (gap, scatter)) in enumerate(zip(schemes, paces, strict=True)):
         code, round_time = scheme.code, hardware.local.round_time(scheme)
         own, step = scheme.decoding(window, request.settings.step, staged=True)

@@ -8,7 +8,7 @@ a chain gives way only to one that is measured to deliver more.
 from dataclasses import replace
 
 from ebitflow.planning.finalists import FINAL, FINER, ROUGH, Progress, checked
-from ebitflow.planning.options import Chain, Judge, Option, ranked
+from ebitflow.planning.options import Chain, Judge, Option, as_good, ranked
 from ebitflow.planning.programs import ProgramSearch
 from ebitflow.planning.recurrence import recurrences
 from ebitflow.planning.request import Request
@@ -61,9 +61,9 @@ class Ladder:
             fitting = self.fitting(qubits)
             nests = [option for option in fitting if option.chain.recurrence]
             self.recurrence = self._challenged(self.recurrence, nests, qubits)
-            if _as_good(self.recurrence, self.best) and self.recurrence is not self.best:
+            if as_good(self.recurrence, self.best) and self.recurrence is not self.best:
                 self.best = self._moved(self.best, qubits)
-            if _as_good(self.recurrence, self.best):
+            if as_good(self.recurrence, self.best):
                 self.best = self.recurrence
             others = [option for option in fitting if not option.chain.recurrence]
             self.best = self._challenged(self.best, others, qubits)
@@ -130,10 +130,6 @@ def _resized(option: Option, qubits: int) -> Option:
 def _has_window(option: Option) -> bool:
     """Such a chain is tuned again for each memory, which may hold a longer window."""
     return any(code.memory for code in option.chain.codes)
-
-
-def _as_good(new: Option | None, old: Option | None) -> bool:
-    return new is not None and (old is None or new.delivered >= old.delivered)
 
 
 def _beats(new: Option, old: Option | None) -> bool:

@@ -98,6 +98,11 @@ def discount(costs: Costs) -> float:
     return float(costs.least_qubits**-_THRIFT / (1 + costs.ends / _STREAM))
 
 
+def as_good(new: Option | None, old: Option | None) -> bool:
+    """Whether there is a `new`, and it delivers no less than any `old`."""
+    return new is not None and (old is None or new.delivered >= old.delivered)
+
+
 def ranked(options: Iterable[Option | None]) -> list[Option]:
     """The best of each shape, the best first."""
     best: dict[tuple[str, ...], Option] = {}

@@ -8,7 +8,7 @@ from ebitflow.planning import trial
 from ebitflow.planning.finalists import FINAL, FINER, ROUGH, Progress, measured
 from ebitflow.planning.improvements import improvements
 from ebitflow.planning.ladder import TOP, Ladder
-from ebitflow.planning.options import Judge, Option, ranked
+from ebitflow.planning.options import Judge, Option, as_good, ranked
 from ebitflow.planning.recurrence import recurrences
 from ebitflow.planning.request import Request
 from ebitflow.planning.search import Search
@@ -67,7 +67,7 @@ def _chosen(
     if alone := best_single_code(request, best.delivered if best else 0.0, progress):
         rivals.append(_final(request, alone))
     for rival in rivals:
-        if rival and not (best and best.delivered >= rival.delivered):
+        if rival and not as_good(best, rival):
             others, best = [*filter(None, [leader]), *others], rival
     shown = {x.chain.shape for x in (best, recurrence, nested) if x}
     others = [x for x in others if x.chain.shape not in shown]
@@ -123,7 +123,7 @@ def _searched(request: Request, progress: Progress) -> tuple[list[Option], Optio
     recurrence = rounds[0] if rounds else None
     chains = [*ranked(leaders), *_quickest(request, found)]
     options = ranked([recurrence, *measured(final, chains, _SHOWN, progress)])
-    if recurrence and recurrence.delivered >= options[0].delivered:
+    if recurrence and as_good(recurrence, options[0]):
         options = [recurrence, *options]
     return options, recurrence
 

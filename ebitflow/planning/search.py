@@ -52,13 +52,22 @@ class _Try(NamedTuple):
     dirt: float
 
 
+def catalogue_efforts(judge: Judge) -> dict[Code, float]:
+    """The catalogue's codes that need no catalysts, with the effort of each."""
+    codes = (entry.code() for entry in CATALOGUE.values())
+    return _efforts(judge, [code for code in codes if not code.catalysts])
+
+
 def candidates(judge: Judge) -> dict[Code, float]:
-    """With the effort of each, the least first. Codes that need catalysts are left out."""
-    codes = [entry.code() for entry in CATALOGUE.values()]
-    codes += [construct(spec, parse_spec(spec), "auto") for spec in _ICEBERGS]
-    schemes = (judge.scheme(code) for code in codes if not code.catalysts)
-    efforts = sorted(((x.code, effort(x, x.window, 16)) for x in schemes), key=lambda x: x[1])
-    return {code: cost for code, cost in efforts if cost < MOST_EFFORT}
+    """The codes that may stand in a chain, with the effort of each, the least first."""
+    icebergs = [construct(spec, parse_spec(spec), "auto") for spec in _ICEBERGS]
+    efforts = catalogue_efforts(judge) | _efforts(judge, icebergs)
+    in_order = sorted(efforts, key=efforts.__getitem__)
+    return {code: efforts[code] for code in in_order if efforts[code] < MOST_EFFORT}
+
+
+def _efforts(judge: Judge, codes: list[Code]) -> dict[Code, float]:
+    return {each.code: effort(each, each.window, 16) for each in map(judge.scheme, codes)}
 
 
 class Search:

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-from ebitflow.forecasting.forecast import Sampling, scheme
-from ebitflow.forecasting.stage_risks import effort
+from ebitflow.forecasting.forecast import Sampling
 from ebitflow.planning.finalists import FINAL, Progress, checked
 from ebitflow.planning.options import Chain, Judge, Option
 from ebitflow.planning.request import Request
-from ebitflow.planning.search import MOST_EFFORT
+from ebitflow.planning.search import MOST_EFFORT, catalogue_efforts
 from ebitflow.protocol.codes.catalogue import CATALOGUE
 from ebitflow.protocol.codes.code import Code
 
@@ -23,7 +22,7 @@ def best_single_code(request: Request, bar: float, progress: Progress) -> Option
     judge, final = Judge(request, FINAL), None
     glance = Judge(request, _GLANCE, 0 if request.waits_matter else _STEP)
     hopes = []
-    for code in _unassisted():
+    for code in catalogue_efforts(judge):
         if (chain := _longest_window(judge, code, bar)) and _may_win(glance, chain, bar):
             hopes.append(chain)
     for chain in sorted(hopes, key=lambda chain: -chain.codes[0].net_yield):
@@ -37,15 +36,11 @@ def best_single_code(request: Request, bar: float, progress: Progress) -> Option
 def left_out(request: Request) -> Iterator[dict[str, object]]:
     """The catalogue's codes that the search does not put in chains, by `reason`."""
     assisted = [name for name, entry in CATALOGUE.items() if entry.code().catalysts]
-    schemes = (scheme(code, request.settings.noisy_gates) for code in _unassisted())
-    slow = [each.code.name for each in schemes if effort(each, each.window, _STEP) >= MOST_EFFORT]
+    efforts = catalogue_efforts(Judge(request, _GLANCE))
+    slow = [code.name for code, effort in efforts.items() if effort >= MOST_EFFORT]
     if slow:
         yield {"reason": "Tried alone but not in chains, as they are slow to decode", "codes": slow}
     yield {"reason": "Not tried, as they need catalysts", "codes": assisted}
-
-
-def _unassisted() -> list[Code]:
-    return [code for entry in CATALOGUE.values() if not (code := entry.code()).catalysts]
 
 
 def _longest_window(judge: Judge, code: Code, bar: float) -> Chain | None:

@@ -27,7 +27,7 @@ _LONG_RELEASED, _LONG_PAIRS = 2500, 600_000
 _BRIEF = 0.01
 """Stalls for less than this share of a run are left out."""
 _CLEARLY = 4
-"""Standard errors by which a count must differ from the forecast to take its place."""
+"""Standard errors by which a count must differ from another figure to take its place."""
 
 
 def _frames_for(option: Option, long: bool) -> int:
@@ -68,7 +68,7 @@ def tried(request: Request, option: Option, long: bool = False) -> Option | None
     peak = run["buffers"]["qubits"]["peak"]
     found = Trial(request, peak, latency, age, *_pace(run, request), released)
     option = replace(option, trial=found)
-    counted, doubt = _steady_yield(run, chain), _CLEARLY / sqrt(released)
+    counted, doubt = _steady_yield(run, chain), doubt_of(released)
     # A forecast takes each wait of a program to last its mean, and leaves out stalls and cutoffs.
     rough = request.hardware.decays and (chain.has_program or long)
     short = counted < option.net_yield * (1 - doubt)
@@ -90,6 +90,11 @@ def in_memory(request: Request, option: Option) -> Option:
     if not (roomy and option.trial):
         return roomy or option
     return roomy if roomy.delivered >= option.delivered else option
+
+
+def doubt_of(released: int) -> float:
+    """The share by which a count of so many pairs must differ from a figure, to clearly do so."""
+    return _CLEARLY / sqrt(released)
 
 
 def _too_slow(times: Summary, limit: float) -> bool:

@@ -5,19 +5,17 @@ run shows that, so each cutoff is tried in one.
 """
 
 from dataclasses import replace
-from math import inf, sqrt
+from math import inf
 
 from ebitflow.planning.finalists import ROUGH
 from ebitflow.planning.options import Judge, Option, ranked
 from ebitflow.planning.recurrence import recurrences
 from ebitflow.planning.request import Request
-from ebitflow.planning.trial import tried
+from ebitflow.planning.trial import doubt_of, tried
 
 _MEAN_WAITS = (8, 4, 2, 1)
 """The cutoffs to try, in mean waits of the last stage's inputs."""
 _NESTS = 2
-_CLEARLY = 4
-"""Standard errors of one run that a cutoff must gain."""
 
 
 def with_wait_cutoff(option: Option) -> Option:
@@ -28,7 +26,7 @@ def with_wait_cutoff(option: Option) -> Option:
         return option
     if not (request.hardware.uneven_waits or len(option.chain.stages) > 1):
         return option
-    bar = option.delivered * (1 + _CLEARLY / sqrt(option.trial.released))
+    bar = option.delivered * (1 + doubt_of(option.trial.released))
     for waits in _MEAN_WAITS:
         seconds = float(f"{waits * option.costs.last_wait:.2g}")
         cut = tried(request.waiting_at_most(seconds), option, long=True)
