@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo demo-web test quick pytest lint bench clean
+.PHONY: demo demo-web test quick pytest lint docs bench clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/ebitflow demo --target 1e-6
@@ -23,6 +23,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-core
+	$(BIN)/python docs/generate.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks

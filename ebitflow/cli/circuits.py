@@ -43,7 +43,10 @@ def circuit(
     ] = None,
     only: Annotated[
         Part | None,
-        typer.Option(case_sensitive=False, help="One repeat of each stage, with no noise."),
+        typer.Option(
+            case_sensitive=False,
+            help="Print one repeat of each stage without noise: alice, bob or drawing.",
+        ),
     ] = None,
 ) -> None:
     """Print the protocol as a stim circuit. Alice holds the even qubits, and Bob the odd."""
@@ -66,11 +69,14 @@ def decode(
         str, typer.Option("--in", metavar="FILE", help="Detection events; - for stdin.")
     ] = "-",
     in_format: Annotated[
-        Format, typer.Option(case_sensitive=False, help="stim's format for them.")
+        Format, typer.Option(case_sensitive=False, help="stim's format for them: 01 or b8.")
     ] = Format.TEXT,
     output: Annotated[
         Output,
-        typer.Option(case_sensitive=False, help="Flips in 01, a Pauli string, or a JSON array."),
+        typer.Option(
+            case_sensitive=False,
+            help="observables (flips in 01), errors (a Pauli string) or chances (a JSON array).",
+        ),
     ] = Output.OBSERVABLES,
 ) -> None:
     """Run Bob's decoder on detection events of that circuit, and print a line for each shot."""

@@ -52,7 +52,7 @@ def search(
         str | None,
         typer.Option(
             "--yield",
-            help="Before any discards: 1/3 or 0.75. [default: 1/2, or any with --gate-noise]",
+            help="The yield before discards: 1/3 or 0.75. [default: 1/2, or any with --gate-noise]",
         ),
     ] = None,
     states: Annotated[int, typer.Option(help="The most trellis states.")] = _STATES,

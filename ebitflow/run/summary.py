@@ -1,4 +1,4 @@
-"""What a run amounts to, as the source has refereed it. docs/summary.md explains each entry."""
+"""What a run amounts to, as the source has refereed it. summary_keys.py describes each key."""
 
 from __future__ import annotations
 

@@ -56,28 +56,29 @@ class Settings:
     """None stands for a default that depends on other settings. Times are in seconds."""
 
     code: str = _flag(DEFAULT_CODE, str, "C",
-        "A built-in name, an inline spec, or a file that holds one. A run may have a chain, such "
+        "The protocol: a built-in name, an inline spec or a file. A run may have a chain, such "
         f"as 'dejmps then forney@1e-3'. [default: {DEFAULT_CODE}]")
     construction: str = _choice(CONSTRUCTIONS,
         f"How generators that do not commute get catalysts: {', '.join(CONSTRUCTIONS)}.")
     noise: Noise = _flag(Noise.depolarizing(0.01), str, "N",
-        "0.01 or 1% (depolarizing), F=0.99, pauli:PX,PY,PZ, bell:A,B,C,D, or the file of a "
-        "density matrix. [default: 1%]")
+        "The noisy pairs: 0.01 or 1% (depolarizing), F=0.99, pauli:PX,PY,PZ, bell:A,B,C,D, or "
+        "the file of a density matrix. [default: 1%]")
     hardware: str = _flag("", str, "NAME|FILE",
         f"A TOML file of flags, or a preset: {', '.join(PRESETS)}. Typed flags win.")
     frames: int | None = _flag(None, whole(0, _MOST), "T",
-        "Length of the stream; 0 runs until interrupted. [default: ten seconds' worth]")
+        "Frames in the stream; 0 runs until interrupted. "
+        "[default: ten seconds' worth, or 10 million at --rate 0]")
     seed: int | None = _flag(None, whole(0, 2**64 - 1), "S",
         "Fixes the noise. [default: 0 in virtual time, otherwise a fresh one]")
     rate: float | None = _flag(None, units.rate, "R",
         "Noisy pairs a second; 0 is as fast as possible. [default: 0 with --frames, else 1500]")
     arrivals: str = _choice(("periodic", "poisson"), "How pairs arrive: periodic or poisson.")
     attempt_time: float | None = _flag(None, seconds, "TIME",
-        "Of one attempt to make a pair, without --fibre's delay. In place of --rate.")
+        "Duration of one attempt to make a pair, without --fibre's delay. Replaces --rate.")
     attempt_success: float | None = _flag(None, units.success, "P",
         "Chance that an attempt gives a pair, without --fibre's loss.")
     attenuation: float = _flag(FIBRE_DECIBELS_A_KM, units.attenuation, "DB",
-        f"Of --fibre, in dB a km. Only attempts feel it. [default: {FIBRE_DECIBELS_A_KM}]")
+        f"Loss of --fibre in dB a km, which slows attempts. [default: {FIBRE_DECIBELS_A_KM}]")
     batch: int = _flag(32768, whole(1, MAX_BATCH), "B",
         "Most frames in one message. A ready frame never waits for more. [default: 32768]")
     in_flight: int | None = _flag(None, whole(0, MAX_IN_FLIGHT), "T",
@@ -92,11 +93,11 @@ class Settings:
     erased: str = _choice(("keep", "discard"),
         "An erased pair: keep a mixed one in its frame, or discard it before it enters one.")
     readout: float = _flag(0.0, units.readout, "P",
-        "Chance that a party misreads an outcome. Of two, for a 0 and a 1, the mean is taken.")
+        "Chance that a party misreads an outcome. Two chances, for a 0 and a 1, are averaged.")
     gate_noise: float | None = _flag(None, units.gate_noise, "G",
         "Chance of a fault after a two-qubit gate: 1e-3, F=0.999 or p2=0.99. [default: perfect]")
-    gate_time: float = _flag(0.0, seconds, "TIME", "Of a two-qubit gate, as in 200us.")
-    readout_time: float = _flag(0.0, seconds, "TIME", "Of a measurement.")
+    gate_time: float = _flag(0.0, seconds, "TIME", "Duration of a two-qubit gate, as in 200us.")
+    readout_time: float = _flag(0.0, seconds, "TIME", "Duration of a measurement.")
     parallel_gates: int = _flag(0, whole(0, _MOST), "N",
         "Most two-qubit gates that a party runs at once, over all stages. [default: no limit]")
     device: str = _flag("", str, "D",
@@ -118,20 +119,21 @@ class Settings:
         "Drop the pairs of a frame that was complete more than this long before their release.")
     wait_cutoff: float = _flag(0.0, seconds, "TIME",
         "Throw away a pair that has waited this long for the pairs that its next gate needs.")
-    qubits: int = _flag(0, whole(0, _MOST), "Q", "Qubits that each party can hold.")
+    qubits: int = _flag(0, whole(0, _MOST), "Q",
+        "Qubits in each party's memory. [default: no limit]")
     overflow: str = _choice(("pause", "drop"),
         "With no room for a pair: pause the source, or drop the pair.")
 
     delay: float = _flag(0.0, seconds, "TIME", "One-way delay between Alice and Bob, as in 50ms.")
-    fibre: float = _flag(0.0, units.kilometres, "KM", "Fibre between them; adds 4.9us a km.")
+    fibre: float = _flag(0.0, units.kilometres, "KM", "Length of fibre; adds 4.9us a km.")
     jitter: float = _flag(0.0, seconds, "TIME", "Extra delay, uniform from 0 to this.")
-    bandwidth: float = _flag(0.0, units.bandwidth, "BITS", "Of their link: 64kbit/s, or 1MB/s.")
+    bandwidth: float = _flag(0.0, units.bandwidth, "BITS", "Link capacity: 64kbit/s, or 1MB/s.")
     envelope: int | None = _flag(None, whole(0, 1 << 20), "BYTES",
-        "With --bandwidth, around each message's bits; 0 counts the bits alone. [default: ours]")
+        "Bytes of overhead that --bandwidth counts for each message. [default: the wire's own]")
     loss: float = _flag(0.0, chance(0.99), "P", "Chance that a message must be sent again.")
     retransmit: float | None = _flag(None, seconds, "TIME",
         "Wait before sending again. [default: the longest round trip and 1ms]")
-    outage: float = _flag(0.0, seconds, "TIME", "Length of each outage of their link.")
+    outage: float = _flag(0.0, seconds, "TIME", "Length of each outage of the link.")
     outage_every: float = _flag(1.0, seconds, "TIME", "Period of the outages. [default: 1s]")
 
     target: float = _flag(0.0, units.target, "RISK",
@@ -150,7 +152,7 @@ class Settings:
     record: str = _flag("", str, "FILE", "Record the stream here, for `replay`.")
 
     listen: Address | None = _flag(None, Address.parse, "HOST:PORT",
-        "Where to take calls. Port 0 picks a free one.")
+        "Where to accept connections. A port alone is on loopback; port 0 picks a free one.")
     source: Address | None = _flag(None, Address.parse, "HOST:PORT", "Where the source listens.")
     bob: Address | None = _flag(None, Address.parse, "HOST:PORT", "Where Bob listens.")
     tls: str = _flag("", str, "DIR", "Use mutual TLS, with the files from `ebitflow keys DIR`.")
@@ -160,7 +162,7 @@ class Settings:
     http: Address | None = _flag(None, Address.parse, "HOST:PORT",
         "Serve /healthz and /metrics here, and, from the source, the live page.")
 
-    backend: str = _choice(("trio", "asyncio"), "trio or asyncio.")
+    backend: str = _choice(("trio", "asyncio"), "The async library: trio or asyncio.")
     log: str = _choice(("text", "json", "off"), "Logs on stderr: text, json or off.")
     json: bool = _flag(False, units.switch, "", "Print the result as one JSON object.")
 

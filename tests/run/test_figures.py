@@ -1,6 +1,5 @@
 """Each figure of the summary, against a closed form or a count made from what was sent."""
 
-import re
 from hashlib import sha256
 from itertools import pairwise
 from math import exp, log, log2, sqrt
@@ -14,6 +13,7 @@ from ebitflow.protocol.circuits.parity import output_errors
 from ebitflow.protocol.wire.messages import BOB, SOURCE, Outcomes, Release
 from ebitflow.protocol.wire.terms import Fate
 from ebitflow.run.summary import summarise
+from ebitflow.run.summary_keys import DESCRIPTIONS
 from tests.runs import run
 
 ROOT = Path(__file__).parents[2]
@@ -57,8 +57,10 @@ def test_every_figure_has_a_test_and_is_in_the_manual():
     for key, value in summary.items():
         keys |= {f"{key}.{part}" for part in value} if isinstance(value, dict) else {key}
     assert keys == CHECKED
-    manual = set(re.findall(r"`(\w+)`", (ROOT / "docs/summary.md").read_text()))
-    assert {word for key in keys for word in key.split(".")} <= manual
+    described = {key: text for topic in DESCRIPTIONS.values() for key, text in topic.items()}
+    assert set(summary) == set(described)
+    for key, _, part in (key.partition(".") for key in keys):
+        assert not part or f"`{part}`" in described[key], key
     for path, name in (test.split("::") for test in ELSEWHERE):
         assert f"def {name}(" in (ROOT / "tests" / path).read_text()
 
