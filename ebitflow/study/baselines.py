@@ -9,9 +9,11 @@ from math import ceil
 from typing import Any
 
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.noise import Noise
 from ebitflow.run.assembly import hardware_of
 from ebitflow.settings.flags import Settings
-from ebitflow.study.objective import Figures
+from ebitflow.study.key import bb84_bits
+from ebitflow.study.objective import KEYS, Figures
 from ebitflow.study.point import Point, check
 from ebitflow.study.progress import counted
 from ebitflow.study.study_file import Study
@@ -83,12 +85,16 @@ class Conditions:
 
     def _undistilled(self) -> Figures:
         s = self.settings
-        bad, kept = s.noise.error_rate, 1 - s.erasure
+        noise, kept = s.noise, 1 - s.erasure
         if s.burst_noise:
-            bad += (s.burst_noise.error_rate - bad) * s.burst_length / s.burst_every
+            share = s.burst_length / s.burst_every
+            errors = zip(noise.probabilities[1:], s.burst_noise.probabilities[1:], strict=True)
+            noise = Noise(*(usual + (burst - usual) * share for usual, burst in errors))
         return {
             "yield": kept,
-            **dict.fromkeys(("infidelity", "infidelity_low", "infidelity_high"), round(bad, 15)),
+            "secret_yield": kept * noise.hashing_yield,
+            "bb84_yield": kept * bb84_bits(noise.probabilities),
+            **dict.fromkeys(("infidelity", "infidelity_low", "infidelity_high"), noise.error_rate),
             **dict.fromkeys(("released_per_second", "net_per_second"), kept * (s.rate or 0)),
             **dict.fromkeys((*_LATENCIES, "qubits_mean", "qubits_peak"), 0.0),
         }
@@ -110,7 +116,7 @@ class Conditions:
             "hashing_yield": self.hashing_yield,
             **paced("qubits_peak"),
             "basis": basis,
-            **{key: row.get(key) for key in later},
+            **{key: row.get(key) for key in (*later, *KEYS)},
         }
 
 

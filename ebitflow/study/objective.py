@@ -11,6 +11,8 @@ MEASURES = {
     "infidelity": "infidelity",
     "expected_infidelity": "expected infidelity",
     "yield": "yield",
+    "secret_yield": "six-state key",
+    "bb84_yield": "BB84 key",
     "net_per_second": "net pairs a second",
     "latency_mean_ms": "mean latency (ms)",
     "latency_p50_ms": "median latency (ms)",
@@ -21,6 +23,7 @@ MEASURES = {
 }
 """Those that an aim may name."""
 INFIDELITIES = ("infidelity", "expected_infidelity")
+KEYS = ("secret_yield", "bb84_yield")
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from matplotlib.ticker import NullLocator
 from ebitflow.settings.flags import FLAGS, NOISES, read_settings
 from ebitflow.study.baselines import BBPSSW, BLOCK, DEJMPS, NONE, Conditions, Runs
 from ebitflow.study.best_map import best_map
-from ebitflow.study.objective import Figures, by_expectation, interval
+from ebitflow.study.objective import KEYS, Figures, by_expectation, interval
 from ebitflow.study.panels import Panels, Plot, Style, plain
 from ebitflow.study.point import Point
 from ebitflow.study.ranking import CHOICES, baseline_groups
@@ -55,6 +55,11 @@ _CURVES = (
         "qubits", "Memory", "qubits held per party", "qubits_mean", "qubits_peak", ("mean", "peak")
     ),
 )
+_KEY_CURVES = (
+    _Curve("key", "Six-state key", "six-state key (bits per noisy pair)", "secret_yield"),
+    _Curve("bb84", "BB84 key", "BB84 key (bits per noisy pair)", "bb84_yield"),
+)
+"""Drawn if the aim names either key."""
 _LIMITS = (
     *("qubits", "rate", "bandwidth", "cutoff", "wait_cutoff", "parallel_gates", "pool"),
     "memory_attempts",
@@ -83,6 +88,8 @@ class Plotter:
         for curve in _CURVES:
             if self._x and (max(yields) - min(yields) > 0.005 if curve.name == "yield" else timed):
                 yield self._curve(curve)
+        if self._x and set(KEYS) & set(self._study.objective.measures):
+            yield from map(self._curve, _KEY_CURVES)
 
     def _infidelity(self) -> Plot:
         panels = Panels(self._split(self._points, self._panels), _INFIDELITY)

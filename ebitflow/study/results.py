@@ -19,6 +19,7 @@ from ebitflow.run.summary import Summary
 from ebitflow.settings.flags import FLAGS
 from ebitflow.settings.loading import read_text
 from ebitflow.storage.locks import claim, open_folder
+from ebitflow.study.key import bb84_yield
 from ebitflow.study.outdated import REVISION, outdated_baselines, outdated_rows, unturned
 from ebitflow.study.point import Point
 from ebitflow.study.study_file import Study
@@ -29,7 +30,7 @@ Row = dict[str, Any]
 VERSION = 1
 RESULTS, REPORT, BASELINES = "results.csv", "report.html", "baselines.csv"
 RUNS = "baseline_runs.jsonl"
-PLOTS = ("best", "infidelity", "tradeoff", "yield", "rate", "latency", "qubits")
+PLOTS = ("best", "infidelity", "tradeoff", "yield", "rate", "latency", "qubits", "key", "bb84")
 _DERIVED = (REPORT, BASELINES, *(f"{plot}.{kind}" for plot in PLOTS for kind in ("png", "svg")))
 _MAX_BYTES = 1 << 28
 _LONGEST_CELL = 1 << 21
@@ -50,10 +51,12 @@ _NUMBERS = (
     *(f"wait_{part}_ms" for part in _WAITS),
     *("qubits_mean", "qubits_peak", "stalls", "stall_seconds"),
     *("net_per_second", *_BAD, "bottleneck_per_second", "secret_yield", "revision"),
+    "bb84_yield",
 )
 _LATER = (
     *("discarded_pairs", *_EXPECTED, "wait_gates_ms"),
     *("net_per_second", *_BAD, "bottleneck_per_second", "bottleneck", "secret_yield", "revision"),
+    "bb84_yield",
 )
 """Columns that version 1 began without. In rows from then, all but the net rate stay empty."""
 _TEXTS = ("bottleneck", "models", "warnings", "digest")
@@ -70,6 +73,7 @@ def _flatten(summary: Summary) -> Row:
     row = summary | {
         **{f"bad_{cause}": causes[cause] for cause in _CAUSES},
         "revision": REVISION,
+        "bb84_yield": bb84_yield(summary),
         "bottleneck": slow["what"],
         "bottleneck_per_second": slow["pairs_per_second"],
         "infidelity_low": low,
@@ -190,6 +194,7 @@ class Results:
             with suppress(ValueError, TypeError, AttributeError):
                 row = json.loads(line)
                 row.setdefault("revision", None)
+                row.setdefault("bb84_yield", None)
                 if row.keys() >= whole and row["version"] == VERSION:
                     self.runs[row["point"]] = row
         replace_file(path, "".join(json.dumps(row) + "\n" for row in self.runs.values()))
