@@ -121,11 +121,11 @@ class Stage(Forkable):
     def restamp(self, start: int, now: float) -> None:
         """In real time, count the frames from `start` as emitted only `now` that they are drawn.
 
-        Drawing the noise stands for physics, and is no latency.
+        They were started together. Drawing the noise stands for physics, and is no latency.
         """
         emitted = self._emitted.view(start, self._emitted.stop)
         if not self.inputs:
-            self._origins.view(start, self._origins.stop)[:] += now - emitted
+            self._origins.view(start, self._origins.stop)[:] += now - emitted[0, 0]
         emitted[:] = now
 
     def emitted_at(self, frame: int) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.schedule import parties
+from ebitflow.channel.quantum.schedule.calls import with_fixed_types
 from ebitflow.channel.quantum.schedule.parties import Decoding, Parties, Queues, ReleaseLog
 from ebitflow.channel.quantum.schedule.schedule import (
     Rounds,
@@ -23,6 +24,8 @@ from ebitflow.protocol.occupancy import Meter
 from ebitflow.protocol.timing import FIRST_CALL
 from ebitflow.protocol.wire.messages import Ready
 from ebitflow.protocol.wire.terms import Link, Terms
+
+_run_ahead = with_fixed_types(parties.run_ahead)
 
 
 class DecoderTime(NamedTuple):
@@ -147,9 +150,7 @@ class Ahead:
 
     def _run(self, frames: int) -> None:
         s = self._schedule
-        parties.run_ahead(
-            s.compiled, self._compiled, s.draws, self._queues, s.log, self._log, frames
-        )
+        _run_ahead(s.compiled, self._compiled, s.draws, self._queues, s.log, self._log, frames)
 
     def _make_room(self, frames: int) -> None:
         """Every batch, release and message has a frame, but for a stage's closing ones."""

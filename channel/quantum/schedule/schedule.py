@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.draws import key
 from ebitflow.channel.quantum.schedule import arrivals, rules
+from ebitflow.channel.quantum.schedule.calls import with_fixed_types
 from ebitflow.channel.quantum.schedule.references import by_reference
 from ebitflow.channel.quantum.schedule.state import (
     ENDLESS,
@@ -183,14 +184,14 @@ class Schedule:
         return self.state.due
 
     def plan(self, now: float) -> None:
-        _start_or_plan(self.compiled, self.draws, self.log, now, 0)
+        _advance(self.compiled, self.draws, self.log, float(now), 0)
 
     def start(self, now: float) -> Iterator[tuple[int, Rounds]]:
         """Each stage that has rounds to start `now`, with those rounds."""
         number = len(self.stages)
         while number > 0:
             paced = self.state.arrivals.rate > 0
-            number = _start_or_plan(self.compiled, self.draws, self.log, now, number)
+            number = _advance(self.compiled, self.draws, self.log, float(now), number)
             if number != rules.NO_STAGE:
                 rounds = self.logged(number, paced)
                 self.stages[number].logged = self.stages[number].logged_pairs = 0
@@ -237,7 +238,7 @@ class Schedule:
     def warm_up(self) -> None:
         """Load the compiled rules, so that the first frames are not timed with that."""
         idle = State(stage_count=1, drained=True)
-        _start_or_plan(compiled_view(idle), self.draws, self.log, 0.0, 0)
+        _advance(compiled_view(idle), self.draws, self.log, 0.0, 0)
 
 
 def check_room(chain: Sequence[Terms], hardware: Hardware, window: int | None, step: int) -> None:
@@ -340,3 +341,6 @@ def _start_or_plan(s: State, draws: Draws, log: RoundLog, now: float, before: in
         return rules.start_rounds(s, by_reference(draws), by_reference(log), before)
     rules.plan(s, by_reference(draws))
     return rules.NO_STAGE
+
+
+_advance = with_fixed_types(_start_or_plan)
