@@ -3,12 +3,18 @@
 import gc
 import signal
 import sys
+from functools import cache
 
 import pytest
+import typer.main
+import typer.testing
 
 # A shell starts a background job with SIGINT ignored. Children would inherit that, but no handler.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# typer's test runner would build every command and flag anew for each call.
+typer.testing._get_command = cache(typer.main.get_command)
 
 _started = []
 sys.addaudithook(lambda event, details: event == "subprocess.Popen" and _started.append(details[0]))

@@ -36,6 +36,7 @@ def test_her_paulis_undo_her_outcomes_and_leave_the_outputs_alone():
     assert not any(row.product(applied) for row in device.scheme.logicals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 7, 500])
 @pytest.mark.parametrize(
     "flags",

@@ -34,6 +34,7 @@ def replayed(*flags):
     return json.loads(run("replay", "rec", "--decoder", "posterior", "--json", *flags).stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gates", [(), GATES])
 @pytest.mark.parametrize("code", ["forney", "third-d5", "half-d4"])
 def test_chances_are_those_of_the_observables_that_stim_samples(code, gates):

@@ -81,6 +81,7 @@ def test_a_run_finds_a_slow_link_that_the_forecast_leaves_out():
     assert not trial.tried(request, option)
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_same_plan_and_commands_that_run():
     flags = ["--noise", "0.01", "--target", "0.002", "--gate-noise", "0.001", "--readout", "0.001"]
     result = CliRunner().invoke(app, ["plan", *flags, "--json"])
@@ -91,6 +92,7 @@ def test_the_command_prints_the_same_plan_and_commands_that_run():
         assert CliRunner().invoke(app, shlex.split(line.partition("ebitflow")[2])).exit_code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "words"),
     [

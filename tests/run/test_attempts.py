@@ -83,6 +83,7 @@ def test_no_attempt_is_made_while_the_memory_is_full():
     assert summary["released_per_second"] == pytest.approx(1 / cycle, rel=0.01)
 
 
+@pytest.mark.slow
 def test_each_attempt_dephases_the_stored_pair():
     """The first pair of each frame waits for k attempts, and the check sees no phase error."""
     flags = {"code": "ZZ", "noise": 0, "gate_noise": 0, "memory_attempts": 40, "t2": "0.1s", **LINK}

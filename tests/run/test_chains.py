@@ -184,6 +184,7 @@ def test_what_is_released_does_not_depend_on_batches_or_timing():
         assert not books["held"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_the_peak_is_the_least_memory_that_never_stalls(seed):
     random = Random(seed)

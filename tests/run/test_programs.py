@@ -41,6 +41,7 @@ def assert_counted_as_expected(summary):
     assert abs(summary["bad_pairs"] - expected) < 4 * sqrt(2 * expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "share", "risk"),
     [
@@ -112,6 +113,7 @@ def test_a_program_is_refused_too_few_qubits():
         simulate(code="expedient", qubits=2, frames=10)
 
 
+@pytest.mark.slow
 def test_two_rounds_on_an_ion_trap_of_three_qubits():
     """Summing the mean times of the pairs and the gates gives 37.4 a second."""
     flags = ION_TRAP | {"code": "dejmps then dejmps", "frames": 200_000, "qubits": 3}
@@ -198,6 +200,7 @@ CHAINS = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("codes", "seeds"),
     [

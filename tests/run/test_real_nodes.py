@@ -102,6 +102,7 @@ def test_the_stim_device_agrees_and_sees_the_limits_kept(flags, monkeypatch):
         assert min(b - a for a, b in zip(gates, gates[most:], strict=False)) > 0.3e-3 - 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(14))
 def test_stretches_give_what_the_roles_do(seed, monkeypatch):
     one = Random(seed).choice

@@ -139,6 +139,7 @@ def test_the_decoder_uses_erasures_and_readout_priors():
     assert simulate(noise=1e-6, readout=0.005, frames=50_000)["infidelity"] < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [

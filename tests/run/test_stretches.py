@@ -94,6 +94,7 @@ def compare_all(cases, monkeypatch):
     return ran
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("chain", "seeds"),
     [

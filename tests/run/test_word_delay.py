@@ -52,6 +52,7 @@ def test_words_that_are_far_apart_take_as_long_as_a_lone_one(flags, seconds):
     assert allowance(rate="2", **flags) == pytest.approx(seconds, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [

@@ -91,6 +91,7 @@ def test_the_programs_own_errors_come_out_as_they_are(play):
     play(scene)
 
 
+@pytest.mark.slow
 def test_the_death_of_the_source_is_raised_and_never_looks_like_the_end(play):
     async def scene(stage):
         source, _, ended = stage.source(frames=0, in_flight=100), stage.alice(), False

@@ -136,6 +136,7 @@ def unequal_device():
     return Unequal
 
 
+@pytest.mark.slow
 def test_a_stim_device_with_unequal_nodes_agrees_with_the_simulator(lab):
     pytest.importorskip("stim")
     flags, devices = {"hardware": lab(), "code": "dejmps", "delay": "1ms"}, []

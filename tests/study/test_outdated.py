@@ -44,6 +44,7 @@ def test_the_released_study_is_changed_by_no_correction(tmp_path):
         assert (results.pending, told) == ([], [])
 
 
+@pytest.mark.slow
 def test_old_rows_and_baselines_are_named_until_they_are_redone(tmp_path):
     """The sample was written by the release before the corrections."""
     out, told = shutil.copytree(SAMPLE, tmp_path / "study"), []

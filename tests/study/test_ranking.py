@@ -42,6 +42,7 @@ def test_overlapping_intervals_are_reported(folder):
     assert judge(folder, "", first, (0.5, 1.5e-3, 1.3e-3, 2e-3)).close == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("more", "beaten", "contest"),
     [

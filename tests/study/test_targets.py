@@ -27,6 +27,7 @@ def swept(tmp_path_factory):
     return study, complete(study, folder)[0], folder
 
 
+@pytest.mark.slow
 def test_a_target_out_of_reach_costs_only_its_point(swept):
     study, rows, folder = swept
     (note,) = study.notes

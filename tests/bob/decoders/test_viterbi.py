@@ -42,6 +42,7 @@ def every_error(table, combine):
     return reduce(lambda a, b: combine.outer(a, b).ravel(), table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [ViterbiDecoder, PlainDecoder])
 @pytest.mark.parametrize("source", ["forney", "wkb-single", "wkb-quaternary", *range(25)])
 @pytest.mark.parametrize("model", ["depolarizing", "biased", "readout", "erasures"])

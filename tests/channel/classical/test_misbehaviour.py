@@ -75,6 +75,7 @@ def samples():
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sender", "receiver"), LEGAL)
 def test_a_message_out_of_turn_costs_only_the_connection(sender, receiver):
     for sample in samples():

@@ -47,6 +47,7 @@ def spoilt(keys, role, fault):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["trio", "asyncio"])
 def test_a_run_survives_cuts_in_and_after_the_handshake(keys, backend):
     async def run():

@@ -129,6 +129,7 @@ def assert_agrees(summary, model, least):
     assert summary["buffers"]["qubits"]["peak"] == max(model.room_needed, least)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chain", [False, True])
 def test_simulate_follows_the_plain_model(chain):
     met = Counter()

@@ -33,6 +33,7 @@ def raw_parities(circuit, shots=16):
     return converter.convert(measurements=records, separate_observables=True)
 
 
+@pytest.mark.slow
 def test_with_no_noise_every_released_pair_is_phi_plus(code):
     circuit = stim_export.stim_circuit(code, NONE, length(code))
     assert circuit.num_observables == 2 * 4 * code.outputs
@@ -69,6 +70,7 @@ def test_injected_errors_give_the_syndromes_and_verdicts_of_the_source(code):
         assert (observables == xx_and_zz.ravel()).all()
 
 
+@pytest.mark.slow
 def test_restoring_leaves_each_half_in_the_plus_one_eigenspace(code):
     frames = length(code)
     pairs = np.arange(frames * code.width).reshape(frames, code.width)
@@ -84,6 +86,7 @@ def test_restoring_leaves_each_half_in_the_plus_one_eigenspace(code):
     assert not again.any()
 
 
+@pytest.mark.slow
 def test_only_creation_and_the_referee_touch_both_parties(code):
     circuit = stim_export.stim_circuit(code, Noise.depolarizing(0.1), length(code))
     shared = [

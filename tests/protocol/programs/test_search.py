@@ -16,6 +16,7 @@ from tests.protocol.programs.examples import werner
 RESTARTING = (Mode.RESTARTING,)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("conditions", "target", "qubits", "least"),
     [

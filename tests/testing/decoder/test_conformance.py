@@ -43,6 +43,7 @@ def check(build, problem=None, **options):
     return verdict, {finding.name: finding for finding in verdict.findings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "problem"),
     [(ViterbiDecoder, ("third-d5",)), (ViterbiDecoder, ("forney", 9, 4)), (PlainDecoder, ())],
@@ -52,6 +53,7 @@ def test_the_viterbi_decoders_pass_every_check(build, problem):
     assert {finding.status for finding in verdict.findings} == {"passed"}, verdict.text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "failed"),
     [
@@ -81,6 +83,7 @@ def test_dependence_on_chunking_is_found_and_can_be_replayed(tmp_path):
     assert cut["decoders"][0]["digest"] != whole["decoders"][0]["digest"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_a_leak_outside_python_is_found(monkeypatch):
     monkeypatch.setattr(resources, "_SECONDS", 0.3)
