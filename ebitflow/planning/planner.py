@@ -1,9 +1,10 @@
 """From a request to a plan: search roughly, tune the leaders, and measure them afresh."""
 
 from collections.abc import Iterator
-from math import ceil, log2, log10, sqrt
+from math import ceil, log2, log10
 from typing import Any
 
+from ebitflow.channel.statistics.tally import gamma_interval
 from ebitflow.planning import trial
 from ebitflow.planning.finalists import FINAL, FINER, ROUGH, Progress, measured
 from ebitflow.planning.improvements import improvements
@@ -194,7 +195,8 @@ def _interval(option: Option) -> list[float] | None:
     """At 95%, if the yield was counted from few pairs."""
     if not option.trial or (released := option.trial.released) >= trial.ENOUGH:
         return None
-    return [option.net_yield * (1 + side / sqrt(released)) ** 2 for side in (-0.98, 0.98)]
+    counts = gamma_interval(total=released, variance=released, burst=1)
+    return [option.net_yield * count / released for count in counts]
 
 
 def _upper_bound(request: Request) -> float:
