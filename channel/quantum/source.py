@@ -11,6 +11,7 @@ from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.nodes import Nodes, OnEmit, OnScore, warm_up
 from ebitflow.channel.quantum.report import Counted, PoolReport, Report, StageReport
 from ebitflow.channel.quantum.schedule.rules import is_complete
+from ebitflow.channel.quantum.schedule.schedule import Rounds
 from ebitflow.channel.quantum.schedule.state import CATALYSTS
 from ebitflow.protocol.errors import printable
 from ebitflow.protocol.frames import Frames
@@ -55,6 +56,8 @@ class Source(Role):
         self.on_join: list[Callable[[str], object]] = []
         """Told each party that is about to be sent outcomes."""
         self.on_glimpse: list[Callable[[m.Glimpse], None]] = []
+        self.on_rounds: list[Callable[[int, Rounds], None]] = []
+        """Told a stage's number, and the rounds that it has just started."""
         self.steerable: set[str] = set()
         self.remarks: list[str] = []
         """On the settings, for the summary's warnings."""
@@ -146,6 +149,8 @@ class Source(Role):
             super().tick(now)
             for number, rounds in self._schedule.start(now):
                 self.exchanges[number].start(rounds, now, self._clock)
+                for watcher in self.on_rounds:
+                    watcher(number, rounds)
             self.nodes.device.catch_up(now, self._schedule.filling)
             for exchange in self.exchanges:
                 self.outbox += exchange.measured(now)

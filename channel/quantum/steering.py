@@ -10,7 +10,8 @@ from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.messages import ALICE, BOB, MAX_GLIMPSE, Glimpse, Steer
 from ebitflow.protocol.wire.role import TITLES
 
-BURST_FRAMES, BURST_NOISE = 4, Noise.depolarizing(0.3)
+BURST_FRAMES, BURST_NOISE = 8, Noise.depolarizing(0.5)
+"""Too much for any code to correct, so that a burst always has an effect to show."""
 CUT = 4.0
 """Seconds that a cut lasts."""
 
@@ -18,7 +19,8 @@ CUT = 4.0
 class Steering:
     """A change that cannot be made raises InputError; one that is made marks the run as steered.
 
-    `on_glimpse` is called as soon as Bob has answered a `look`.
+    `on_glimpse` is called as soon as Bob has answered a `look`. `on_change` is told the name of
+    a setting that has been given a value: "rate", "noise", "delay" or "target".
     """
 
     def __init__(self, source: Source) -> None:
@@ -26,6 +28,9 @@ class Steering:
         self._target = 0.0
         self.glimpse: Glimpse | None = None
         self.on_glimpse: Callable[[], None] = lambda: None
+        self.on_change: Callable[[str], None] = lambda name: None
+        self.burst_until = 0
+        """The first frame after the latest burst."""
         stream, pool = source.nodes.stream(0), source.nodes.stages[0].pool
         self._streams = [stream] if stream else []
         """Of the frames, and then of any blocks that refill the pool."""
@@ -70,6 +75,7 @@ class Steering:
         self._require()
         self.rate = rate
         (self.pause if self.paused else self.resume)(now)
+        self.on_change("rate")
 
     def set_noise(self, noise: Noise, now: float) -> None:
         """Bob is not told: his decoder keeps the priors that it began with."""
@@ -77,10 +83,12 @@ class Steering:
         for stream in self._streams:
             stream.noise, stream.disturbed = noise, True
         self._source.steer(now)
+        self.on_change("noise")
 
     def burst(self, now: float) -> None:
         self._require()
         self._streams[0].burst(BURST_FRAMES, BURST_NOISE)
+        self.burst_until = self._source.frames + BURST_FRAMES
         self._source.steer(now)
 
     def set_delay(self, delay: float, now: float) -> None:
@@ -90,6 +98,7 @@ class Steering:
         self._tell(ALICE)
         self._tell(BOB)
         self._source.steer(now)
+        self.on_change("delay")
 
     def set_target(self, target: float, now: float) -> None:
         self._require(BOB)
@@ -99,6 +108,7 @@ class Steering:
         books.loosest_target = max(books.loosest_target, target)
         self._tell(BOB)
         self._source.steer(now)
+        self.on_change("target")
 
     def cut(self, now: float) -> None:
         self._require(ALICE)

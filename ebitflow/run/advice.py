@@ -22,6 +22,7 @@ MISPLACED_DECAY = (
     "approximation matters, and can overstate the infidelity. Give --gate-noise 0 to run "
     "perfect gates one by one, with each pair decaying where it waits."
 )
+STEERED = "The run was steered from the live page, so its figures mix several settings."
 LEAST_RISK = 1e-37
 """Risks are held in single precision, which rounds smaller ones towards 0."""
 _FEW_KEPT = 0.01
@@ -42,7 +43,7 @@ def warnings(run: Report, summary: Summary) -> Iterator[str]:
     if any(len(stage.bobs) > 1 for stage in run.stages):
         yield "Bob came back with another window, step or decoder, so these figures mix them."
     if run.steered:
-        yield "The run was steered from the live page, so its figures mix several settings."
+        yield STEERED
 
 
 def _on_the_output(run: Report, summary: Summary) -> Iterator[str]:

@@ -93,6 +93,17 @@ def test_noise_and_bursts_reach_the_next_frames():
         assert (referee.flawed_pairs - before) / 3000 == pytest.approx(0.2, abs=0.03)
 
 
+def test_every_burst_spoils_some_pairs():
+    with rehearsal(frames=0) as run:
+        run.wait(2)
+        tally = run.source.report().first.counted.tally
+        for _ in range(12):
+            before = tally.bad
+            run.do("burst")
+            run.wait(3)
+            assert tally.bad > before
+
+
 @pytest.mark.parametrize("flags", [{}, POOLED], ids=str)
 def test_the_delay_goes_up_and_down_without_reordering(flags):
     with rehearsal(**flags) as run:
