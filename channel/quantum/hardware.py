@@ -1,6 +1,7 @@
 """The simulated quantum hardware: what the source knows and the parties do not."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
 from math import inf
 
 from ebitflow.protocol.circuits.fault_model import LocalHardware
@@ -14,6 +15,32 @@ class Bursts:
     noise: Noise
     length: float
     every: float
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The true noise from each of the `starts` on: seconds if `by_time`, or else noisy pairs.
+
+    Its `digest` stands for all of that, so that a long one is quick to compare and short to show.
+    """
+
+    by_time: bool = field(compare=False, repr=False)
+    starts: tuple[float, ...] = field(compare=False, repr=False)
+    noises: tuple[Noise, ...] = field(compare=False, repr=False)
+    digest: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        rows = self.by_time, self.starts, [(noise.x, noise.y, noise.z) for noise in self.noises]
+        object.__setattr__(self, "digest", sha256(repr(rows).encode()).hexdigest())
+
+
+@dataclass(frozen=True)
+class Assumed:
+    """What Bob is told in place of the hardware's own figures."""
+
+    noise: Noise
+    gate_noise: float
+    readout: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +62,8 @@ class Hardware:
         in_flight: Frames that may be under way beyond those that the decoder needs.
         name: The preset or file that these figures began from.
         device: The name of the user's own device, if it stands in for the simulator.
+        drift: If the noise changes as the run goes on. `noise` holds until its first row.
+        assumed: What Bob is told, if that is not the truth.
     """
 
     noise: Noise
@@ -59,6 +88,21 @@ class Hardware:
     parallel_gates: int = 0
     wait_cutoff: float = 0.0
     device: str = ""
+    drift: Drift | None = None
+    assumed: Assumed | None = None
+
+    @property
+    def believed(self) -> "Hardware":
+        """As Bob is told of it. Whatever reaches him must come from this."""
+        told = self.assumed or self
+        return replace(
+            self,
+            noise=told.noise,
+            gate_noise=told.gate_noise,
+            readout=told.readout,
+            drift=None,
+            assumed=None,
+        )
 
     @property
     def kept_rate(self) -> float:
@@ -67,8 +111,12 @@ class Hardware:
 
     @property
     def hashing_yield(self) -> float:
-        """Of the pairs as they come: none from those heralded as lost, and less in bursts."""
-        bound, bursts = self.noise.hashing_yield, self.bursts
+        """Of the pairs as they come, with no drift."""
+        return self.after_mishaps(self.noise.hashing_yield)
+
+    def after_mishaps(self, bound: float) -> float:
+        """What is left of the usual pairs' hashing `bound` by heralded losses and by bursts."""
+        bursts = self.bursts
         if bursts:
             bound += (bursts.noise.hashing_yield - bound) * bursts.length / bursts.every
         return (1 - self.erasure - self.loss) * bound
@@ -79,7 +127,7 @@ class Hardware:
 
     @property
     def local(self) -> LocalHardware:
-        """What the parties are told."""
+        """The gates and memories. The parties are told those of `believed`."""
         gates = LocalHardware(
             self.gate_noise, self.gate_time, self.readout_time, parallel_gates=self.parallel_gates
         )

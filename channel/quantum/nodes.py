@@ -45,6 +45,15 @@ class Nodes:
         self.on_emit: list[list[OnEmit]] = [[] for _ in chain]
         self.on_score: list[list[OnScore]] = [[] for _ in chain]
 
+    def begin(self, now: float) -> None:
+        """The stream begins."""
+        self.schedule.begin(now)
+        stream, pool = self.stream(0), self.stages[0].pool
+        if stream and stream.drifting:
+            stream.drifting.begin(now)
+            if pool and isinstance(pool.circuit, SimulatedCircuit):  # one link feeds both
+                pool.circuit.stream.drifting = stream.drifting
+
     def stream(self, number: int) -> Stream | SimulatedProgram | None:
         """The simulator's noise and true errors for that stage, if the simulator is the device."""
         circuit = self.stages[number].circuit

@@ -100,6 +100,8 @@ class Report:
     """Read it at once: its meters and statistics are the source's own, and go on changing.
 
     Attributes:
+        true_noise: That of the pairs that come now, outside any burst; None on an outside device.
+        hashing_yield: Of the noisy pairs. With a drift, it is the mean of those so far.
         seconds: From the start of the stream to its latest release.
         live: Whether the run is in real time.
         stopped, complete, steered: Whether it was cut short, has ended, and was steered.
@@ -109,6 +111,8 @@ class Report:
     """
 
     hardware: Hardware
+    true_noise: Noise | None
+    hashing_yield: float
     stages: tuple[StageReport, ...]
     pool: PoolReport | None
     seconds: float

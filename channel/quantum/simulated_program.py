@@ -9,12 +9,14 @@ from ebitflow.channel.quantum.device import Corrected, Measured, Stored, Tags, T
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise import draws
 from ebitflow.channel.quantum.noise.causes import count_causes
+from ebitflow.channel.quantum.noise.drifting import Drifting, Rows
 from ebitflow.channel.quantum.noise.noisy_program import (
     BY_DECAY,
     BY_GATES,
     DETECTIONS,
     FLAWED,
     NEXT_ROUND,
+    TAKEN,
     WHOLE,
     Chances,
     Ended,
@@ -46,9 +48,11 @@ class SimulatedProgram(Forkable):
         self._key = draws.key(hardware.seed, f"program {stage}")
         self._output_key = draws.key(hardware.seed, f"outputs {stage}")
         self.noise, self.disturbed = hardware.noise, False
+        self.drifting = Drifting(hardware.drift, hardware.noise) if hardware.drift else None
+        """While there is one, it takes the place of `noise`."""
         self._burst = 0, hardware.noise
         """The frame until which another noise holds, and that noise."""
-        qubits, counts = scheme.program.program.qubits, np.zeros(4, np.int64)
+        qubits, counts = scheme.program.program.qubits, np.zeros(TAKEN + 1, np.int64)
         counts[NEXT_ROUND] = scheme.program.first
         self._live = Live(
             errors=np.zeros((qubits, 3), np.uint8),
@@ -83,6 +87,8 @@ class SimulatedProgram(Forkable):
         arrived = rounds.arrivals(table.rounds["takes"], brought.waits if brought else rounds.waits)
         given = Given(rounds.numbers, rounds.began, arrived, tags)
         run_rounds(table, live, self._chances(), given, ended, _NOT_AHEAD)
+        if self.drifting:
+            self.drifting.advance(arrived, len(arrived))
         inputs = ended.inputs[:, : self._code.n].copy()
         self.errors.append(inputs)
         for part, errors in zip(self._outputs, ended.errors, strict=True):
@@ -130,11 +136,12 @@ class SimulatedProgram(Forkable):
 
     def _chances(self) -> Chances:
         (until, burst), hardware = self._burst, self._hardware
-        noise = burst if self.errors.stop < until else self.noise
+        if self.errors.stop < until:
+            noise = Rows.steady(burst)
+        else:
+            noise = self.drifting.rows if self.drifting else Rows.steady(self.noise)
         return Chances(
-            x=float(noise.x),
-            y=float(noise.y),
-            z=float(noise.z),
+            noise=noise,
             gate_fault=float(hardware.local.gate_fault),
             misread=float(hardware.misread),
             t1=float(hardware.t1),

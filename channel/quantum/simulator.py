@@ -28,12 +28,14 @@ class Simulator:
     def circuit(
         self, scheme: Scheme, stage: int, last: bool, refill: bool = False
     ) -> "SimulatedCircuit | SimulatedProgram":
-        if scheme.program:
-            return SimulatedProgram(scheme, self._hardware, stage)
+        hardware = self._hardware
         if stage:  # its pairs come from memory, and not from the source
-            hardware = replace(self._hardware, erasure=0.0, bursts=None)
+            hardware = replace(hardware, erasure=0.0, bursts=None, drift=None)
+        if scheme.program:
+            return SimulatedProgram(scheme, hardware, stage)
+        if stage:
             return SimulatedCircuit(scheme, hardware, f"stream {stage}", f"outputs {stage}")
-        return SimulatedCircuit(scheme, self._hardware, "refill" if refill else "stream", "outputs")
+        return SimulatedCircuit(scheme, hardware, "refill" if refill else "stream", "outputs")
 
     def discard(self, tags: Tags, now: float) -> None:
         pass
@@ -53,7 +55,7 @@ class SimulatedCircuit(Forkable):
 
     def __init__(self, scheme: Scheme, hardware: Hardware, name: str, outputs_name: str) -> None:
         self.stream = Stream(scheme, hardware, name)
-        self._hardware = hardware
+        self._hardware, self._n = hardware, scheme.code.n
         self._output_key = draws.key(hardware.seed, outputs_name)
         self._pool_key = draws.key(hardware.seed, "pool")
 
@@ -69,6 +71,7 @@ class SimulatedCircuit(Forkable):
             waits=waits if decays and len(waits) else None,
             brought=brought.tags if brought else None,
             idle=rounds.idle if decays and not rounds.refill else None,
+            arrivals=self._arrivals(rounds),
         )
         return Measured(partial(self.stream.outcomes, emission), emission)
 
@@ -88,6 +91,13 @@ class SimulatedCircuit(Forkable):
         causes = stream.causes.count(start, leaving, errors, decision.fates)
         stream.forget(start + count)
         return Corrected(errors, Truth(residual, errors, causes))
+
+    def _arrivals(self, rounds: Rounds) -> Seconds:
+        """Of each noisy pair, if a drift goes by them."""
+        if not (self._hardware.drift and self._hardware.drift.by_time):
+            return rounds.began[:0]
+        began = rounds.began.repeat(self._n)
+        return began - rounds.waits if len(rounds.waits) else began
 
     def _catalyst_errors(self, catalysts: Stored) -> Frames:
         errors, hardware = catalysts.tags.astype(np.uint8), self._hardware

@@ -110,8 +110,12 @@ class Source(Role):
     def report(self) -> Report:
         """Valid at any moment of the run."""
         schedule, stream = self._schedule, self.nodes.stream(0)
+        drifting = stream.drifting if stream else None
+        usual = drifting or self.hardware.noise
         return Report(
             hardware=self.hardware,
+            true_noise=(drifting or stream).noise if stream else None,
+            hashing_yield=self.hardware.after_mishaps(usual.hashing_yield),
             stages=tuple(map(self._stage_report, range(len(self.chain)))),
             pool=self._pool_report(),
             seconds=self.seconds,
@@ -253,7 +257,7 @@ class Source(Role):
         self.outbox += [(peer, outcomes) for outcomes in missed]
         if self.began is None and all(each.listening == {ALICE, BOB} for each in self.exchanges):
             self.began = now
-            self._schedule.begin(now)
+            self.nodes.begin(now)
             self.note("info", "streaming", run=self.run)
 
     def _accept(self, exchange: Exchange, release: m.Release, now: float) -> None:

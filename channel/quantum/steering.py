@@ -45,7 +45,7 @@ class Steering:
 
     @property
     def noise(self) -> Noise:
-        return self._streams[0].noise
+        return (self._streams[0].drifting or self._streams[0]).noise
 
     @property
     def target(self) -> float:
@@ -81,7 +81,7 @@ class Steering:
         """Bob is not told: his decoder keeps the priors that it began with."""
         self._require()
         for stream in self._streams:
-            stream.noise, stream.disturbed = noise, True
+            stream.noise, stream.drifting, stream.disturbed = noise, None, True
         self._source.steer(now)
         self.on_change("noise")
 

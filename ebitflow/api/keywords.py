@@ -115,6 +115,10 @@ class Plan(_Hardware, _Target, total=False):
 class Simulate(_Stream, _Hardware, _Decoding, total=False):
     seed: Number
     device: object
+    assumed_noise: Pairs
+    assumed_gate_noise: Number
+    assumed_readout: Number | Sequence[float | str]
+    drift: File
     batch: Number
     in_flight: Number
     catalyst: Literal["recycled", "naive", "ideal"] | None

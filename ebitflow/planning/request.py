@@ -9,10 +9,10 @@ from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.wire.terms import Link
 from ebitflow.run.assembly import hardware_of, link_of
 from ebitflow.settings import units
-from ebitflow.settings.flags import SIMULATE, STREAM, Settings, option, read_settings
+from ebitflow.settings.flags import BELIEFS, SIMULATE, STREAM, Settings, option, read_settings
 from ebitflow.settings.typed_text import flag_name, typed_text
 
-_NOT_HARDWARE = ("code", "construction", "frames", "seed", "batch", "in_flight", "device")
+_NOT_HARDWARE = ("code", "construction", "frames", "seed", "batch", "in_flight", "device", *BELIEFS)
 _CATALYSTS = ("catalyst", "pool", "first_pool")
 PLAN = tuple(name for name in STREAM if name not in (*_NOT_HARDWARE, *_CATALYSTS))
 
@@ -100,6 +100,11 @@ def read_request(values: Mapping[str, object]) -> Request:
     # A hardware file may also set a window or a step, and the run will then use it.
     settings = read_settings(given, [name for name in SIMULATE if name != "frames"])
     settings = settings.simulated  # a trial is no use without a count of bad pairs
+    if unknown := [name for name in BELIEFS if getattr(settings, name) is not None]:
+        raise InputError(
+            f"A plan is for a known noise, but the hardware file sets {option(unknown[0])}. "
+            "Remove that from the file, and give it to `simulate` with the plan's flags."
+        )
     if not settings.target:
         raise InputError(
             "A plan needs a --target: the most risk that a released pair may have, such as 1e-3 "

@@ -12,7 +12,7 @@ from time import perf_counter
 from typing import TYPE_CHECKING
 
 from ebitflow.alice.role import Alice
-from ebitflow.channel.quantum.hardware import Bursts, Hardware
+from ebitflow.channel.quantum.hardware import Assumed, Bursts, Hardware
 from ebitflow.plugins.lookup import load_decoder
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.chain import Stage
@@ -68,6 +68,11 @@ def hardware_of(settings: Settings) -> Hardware:
     if not rate and (s.overflow == "drop" or s.arrivals == "poisson"):
         flag = "--overflow drop" if s.overflow == "drop" else "--arrivals poisson"
         raise InputError(f"{flag} needs a source with a pace of its own. Give --rate.")
+    if not rate and s.drift and s.drift.by_time:
+        raise InputError(
+            "This --drift goes by time, but pairs come as fast as they are taken. Give --rate, or "
+            "give the file a column called pair in place of time."
+        )
     in_flight = Hardware.in_flight
     if not rate and link_of(s) == Link():
         in_flight = _IN_FLIGHT_ON_A_DEVICE if s.device else max(4 * s.batch, 256)
@@ -94,6 +99,18 @@ def hardware_of(settings: Settings) -> Hardware:
         wait_cutoff=s.wait_cutoff,
         name=Path(s.hardware).name,
         device=s.device.strip(),
+        drift=s.drift,
+        assumed=_assumed(s),
+    )
+
+
+def _assumed(s: Settings) -> Assumed | None:
+    if (s.assumed_noise, s.assumed_gate_noise, s.assumed_readout) == (None, None, None):
+        return None
+    return Assumed(
+        noise=s.assumed_noise or s.noise,
+        gate_noise=(s.gate_noise or 0.0) if s.assumed_gate_noise is None else s.assumed_gate_noise,
+        readout=s.readout if s.assumed_readout is None else s.assumed_readout,
     )
 
 
@@ -136,7 +153,7 @@ def chain_of(
     settings: Settings, hardware: Hardware, stages: list[Stage] | None = None
 ) -> list[Terms]:
     """The terms of each stage. `stages` are those of the settings, if the caller has them."""
-    stages = stages or stages_of(settings)
+    stages, hardware = stages or stages_of(settings), hardware.believed
     first = _first_terms(settings, hardware, stages[0])
     chain = chained(first, stages, settings, hardware) if stages[1:] else [first]
     check_wait_cutoff(chain, hardware)
@@ -224,12 +241,12 @@ def problem_of(settings: Settings, code: Code | None = None) -> Problem:
     """For a decoder that is used with no parties."""
     from ebitflow.bob.decoders.interface import Problem
 
-    code, hardware = code or code_to_decode(settings), hardware_of(settings)
+    code, hardware = code or code_to_decode(settings), hardware_of(settings).believed
     scheme = scheme_of(code, settings.noisy_gates)
     window = scheme.window if settings.window is None else settings.window
     return Problem(
         code,
-        settings.noise.prepared(code.preparation),
+        hardware.noise.prepared(code.preparation),
         window,
         settings.step,
         readout=hardware.misread,

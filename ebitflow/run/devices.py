@@ -29,6 +29,11 @@ def check_device(settings: Settings, chain: Sequence[Terms]) -> None:
             "A --device makes its own noise, so ebitflow cannot add bursts to it. Leave out "
             "--burst-noise, and make the bursts in the device."
         )
+    if settings.drift:
+        raise InputError(
+            "A --device makes its own noise, so ebitflow cannot make it drift. Leave out --drift, "
+            "and let the device's noise change with the times that it is given."
+        )
     if settings.record:
         raise InputError(
             "A recording holds the true errors, which a --device does not reveal. Leave out "

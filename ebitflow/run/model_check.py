@@ -12,11 +12,25 @@ from ebitflow.protocol.circuits.fault_model import FaultModel, Site
 from ebitflow.protocol.wire.word_delay import word_delay
 
 if TYPE_CHECKING:
+    from ebitflow.channel.quantum.hardware import Hardware
     from ebitflow.channel.quantum.report import Report, StageReport
 
 _SIGMAS = 5.0
 _SLACK = 0.02
 """The share by which the model may be off with no warning: it takes waits at their means."""
+
+
+def mistold(hardware: Hardware) -> str:
+    """The figures that Bob is told in place of the true ones, or ""."""
+    told = hardware.believed
+    figures = (
+        ("a noise", str(told.noise), str(hardware.noise)),
+        ("a gate noise", f"{told.gate_noise:g}", f"{hardware.gate_noise:g}"),
+        ("a readout error", f"{told.readout:g}", f"{hardware.readout:g}"),
+    )
+    return " and ".join(
+        f"{name} of {his} in place of {true}" for name, his, true in figures if his != true
+    )
 
 
 def untold(run: Report) -> str:
@@ -26,6 +40,7 @@ def untold(run: Report) -> str:
     by_means = not all(map(_has_real_waits, run.stages))
     for present, what in (
         (hardware.bursts, "the bursts"),
+        (hardware.drift, "the drift"),
         (run.disturbed, "the noise that the presenter changed"),
         (run.first.terms.pooled, "the true errors on recycled catalysts"),
         (

@@ -12,7 +12,7 @@ from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.wire.terms import REFILL_CODE, Fate
 from ebitflow.run.advice import warnings
 from ebitflow.run.bottleneck import bottleneck
-from ebitflow.run.model_check import disagreement, untold
+from ebitflow.run.model_check import disagreement, mistold, untold
 from ebitflow.scoring.most_risk import MOST_RISK
 from ebitflow.settings.chains import chain_text
 
@@ -64,9 +64,9 @@ def summarise(run: Report, meters: Mapping[str, Meter] | None = None) -> Summary
         "causes": last.counted and dict(last.counted.causes),
         "yield": net / noisy if noisy else 0.0,
         "code_yield": float(prod(stage.code.net_yield for stage in stages)),
-        "hashing_yield": hardware.hashing_yield,
+        "hashing_yield": run.hashing_yield,
         "secret_yield": tally and _secret_yield(tally, noisy, supplied),
-        "raw_secret_yield": hardware.hashing_yield,
+        "raw_secret_yield": run.hashing_yield,
         "input_infidelity": _input_infidelity(first),
         **_fidelity(last, doubt is None),
         "bell_weights": tally and tally.bell_weights,
@@ -154,7 +154,12 @@ def _doubt(run: Report) -> str | None:
     promised = any(terms.target for terms in run.chain)
     if run.first.terms.pooled and not promised:
         return ""
-    reasons = [f"it leaves out {left_out}"] * bool(left_out) + [found] * bool(found)
+    told = mistold(run.hardware)
+    reasons = [
+        *filter(
+            None, [told and f"he is told {told}", left_out and f"it leaves out {left_out}", found]
+        )
+    ]
     broken = ", and released pairs may miss the target" if promised else ""
     text = f"Bob's model is not the stream's: {', and '.join(reasons)}."
     return f"{text} So no infidelity is expected of it{broken}." if reasons else None
@@ -218,6 +223,16 @@ def _attempts(hardware: Hardware) -> Iterator[str]:
         yield f"a memory of {hardware.memory_attempts} attempts, counted in T2"
 
 
+def _beliefs(hardware: Hardware) -> Iterator[str]:
+    if drift := hardware.drift:
+        rates = [noise.error_rate for noise in drift.noises]
+        span = f"{min(rates):.3g} to {max(rates):.3g}" if len({*rates}) > 1 else f"{rates[0]:.3g}"
+        start = f"{drift.starts[0]:g} s" if drift.by_time else f"pair {drift.starts[0]:,.0f}"
+        yield f"from {start} on, a drift with an error rate of {span}, of which Bob is not told"
+    if told := mistold(hardware):
+        yield f"Bob is told {told}"
+
+
 def _models(run: Report) -> Iterator[str]:
     hardware, terms = run.hardware, run.first.terms
     noise, link, bursts = hardware.noise, terms.link, hardware.bursts
@@ -226,6 +241,7 @@ def _models(run: Report) -> Iterator[str]:
     yield f"depolarizing {noise}" if noise.x == noise.y == noise.z else str(noise)
     if bursts:
         yield f"bursts of {bursts.noise} for {bursts.length:g} in {bursts.every:g} frames"
+    yield from _beliefs(hardware)
     yield from _attempts(hardware)
     for value, text in (
         (hardware.name, f"hardware {hardware.name}"),

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ebitflow.channel.classical.address import Address
+from ebitflow.channel.quantum.hardware import Drift
 from ebitflow.protocol.codes.catalogue import DEFAULT_CODE
 from ebitflow.protocol.codes.constructions import CONSTRUCTIONS
 from ebitflow.protocol.errors import InputError, quoted
@@ -24,10 +25,12 @@ from ebitflow.settings.attempts import (
     over_fibre,
     pace_flags,
 )
+from ebitflow.settings.drift_files import read_drift
 from ebitflow.settings.hardware_files import PRESETS, read_hardware
 from ebitflow.settings.nodes import LIFETIMES, NODE_FLAGS, NODES, Figures, equal_nodes, overlaid
-from ebitflow.settings.pairs import noises_of, read_pairs
+from ebitflow.settings.pairs import read_pairs
 from ebitflow.settings.readings import readings
+from ebitflow.settings.turning import noises_of
 from ebitflow.settings.typed_text import flag_name, typed_text
 from ebitflow.settings.units import DecoderTime, chance, lifetime, one_of, seconds, whole
 
@@ -102,6 +105,16 @@ class Settings:
         "Most two-qubit gates that a party runs at once, over all stages. [default: no limit]")
     device: str = _flag("", str, "D",
         "Your own hardware or simulator, as module:callable. Bad pairs are then not counted.")
+
+    assumed_noise: Noise | None = _flag(None, str, "N",
+        "The noise that Bob is told, in any form of --noise. [default: --noise]")
+    assumed_gate_noise: float | None = _flag(None, units.gate_noise, "G",
+        "The gate noise that Bob is told. [default: --gate-noise]")
+    assumed_readout: float | None = _flag(None, units.readout, "P",
+        "The readout error that Bob is told. [default: --readout]")
+    drift: Drift | None = _flag(None, str, "FILE",
+        "A CSV with the columns noise, and pair or time. From each row on, that is the true "
+        "noise. Bob is not told.")
 
     catalyst: str = _choice(CATALYSTS, "For codes that need one: recycled, naive or ideal.")
     pool: int = _flag(0, whole(0, MAX_POOL), "PAIRS",
@@ -183,7 +196,8 @@ class Settings:
     def noisy_gates(self) -> bool:
         """Whether the parties run their gates first, and measure after."""
         timed = self.gate_time or self.readout_time
-        return self.gate_noise is not None or bool(timed or self.device)
+        stated = self.gate_noise is not None or self.assumed_gate_noise is not None
+        return stated or bool(timed or self.device)
 
     @property
     def noise_of_gates(self) -> float | None:
@@ -209,8 +223,10 @@ STREAM = _between("code", "target")
 """The source's model of the world. The parties learn what they need of it in the handshake."""
 DECODING = _between("target", "decoder_time")
 SIMULATE = _between("code", "decoder_time")
-NOISES = ("noise", "burst_noise")
-"""These may name a file, and are read together, since the pairs of both get the same turn."""
+NOISES = ("noise", "burst_noise", "assumed_noise")
+"""These may name a file, and are read together, since the pairs of all get the same turn."""
+BELIEFS = _between("assumed_noise", "drift")
+"""These part what Bob is told from the truth, which only a run can show."""
 LEDGER = ("out", "overwrite")
 DEMO = (*SIMULATE, *LEDGER, "record", "backend")
 NETWORK = ("tls", "insecure", "wait")
@@ -235,7 +251,7 @@ def read_settings(
     stated, of_the_file = _stated(hardware, typed, names) if hardware else ({}, [])
     given = stated | typed
     read = _plain(given)
-    noises, notes = noises_of(read.get("noise"), read.get("burst_noise"))
+    noises, notes = noises_of(**{name: read.get(name) for name in (*NOISES, "drift")})
     notes += _readings(given) + of_the_file
     read.update(noises)
     return Settings(**read, typed=frozenset(typed), readings=tuple(notes))
@@ -339,10 +355,16 @@ def _read(values: Mapping[str, object], names: list[str], folder: Path) -> _Valu
             raise InputError(f"{option(name)} is given twice. Remove one.")
         text = typed_text(value)
         try:
-            meant = read_pairs(text, folder) if name in NOISES else FLAGS[name].read(str(text))
+            meant = _meant(name, text, folder)
         except InputError:
             raise
         except ValueError as wanted:
             raise InputError(f"{option(name)} must be {wanted}, not {quoted(text)}.") from None
         read[name] = _Value(text, meant)
     return read
+
+
+def _meant(name: str, text: str, folder: Path) -> Any:
+    if name == "drift":
+        return read_drift(text, folder)
+    return read_pairs(text, folder) if name in NOISES else FLAGS[name].read(str(text))

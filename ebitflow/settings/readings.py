@@ -18,7 +18,7 @@ def readings(name: str, shape: str, text: str) -> Iterator[str]:
     text = text.strip()
     doubts = [*marks(text, shape in _COUNTS)] if shape in _COUNTS + _AMOUNTS else []
     doubts += {"R": _prefix, "BITS": _bits}.get(shape, lambda *_: [])(name, text)
-    doubts += _two_readouts(text) if name == "--readout" else []
+    doubts += _two_readouts(text) if name in ("--readout", "--assumed-readout") else []
     return about(name, text, doubts)
 
 

@@ -12,7 +12,8 @@ _TOO_LARGE = (
 
 def is_list_of(key: str, value: object) -> bool:
     """Whether `value` is a list, and `key` a flag whose one value may be a list of numbers."""
-    return isinstance(value, list) and flag_name(key) in ("noise", "burst_noise", "readout")
+    name = flag_name(key).removeprefix("assumed_")
+    return isinstance(value, list) and name in ("noise", "burst_noise", "readout")
 
 
 def flag_name(key: str) -> str:

@@ -253,7 +253,7 @@ def _value(key: str, value: object) -> str:
         value = typed_text(value)
     if not isinstance(value, str | int | float):
         raise InputError(f"{key} must be a number or text in quotes, not {quoted(value)}.")
-    if key not in ("hardware", *NOISES):  # its file may lie beside the study
+    if key not in ("hardware", "drift", *NOISES):  # its file may lie beside the study
         read_settings({key: value}, SIMULATE)
     return value if isinstance(value, Given) else typed_text(value).strip()
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.noise.draws import decayed, uniform, word
+from ebitflow.channel.quantum.noise.drifting import Rows, row_of
 from ebitflow.protocol.compiled import kernel, subroutine
 from ebitflow.protocol.exact.steps import CHECK, GATE, HAND_OVER, TAKE, TURN, Table, renumber
 from ebitflow.protocol.frames import Frames, Seconds
@@ -13,18 +14,16 @@ from ebitflow.protocol.programs.rounds import Word
 
 WHOLE, BY_GATES, BY_DECAY = range(3)
 """The parts of an error that are followed: all of it, and what two of its causes have left."""
-DRAWS, FLAWED, DETECTIONS, NEXT_ROUND = range(4)
+DRAWS, FLAWED, DETECTIONS, NEXT_ROUND, TAKEN = range(5)
 """The places in `Live.counts`."""
 _CHECKS, _FRAME = int(Word.CHECKS), int(Word.FRAME)
 _GATE_FAULTS = 15
 
 
 class Chances(NamedTuple):
-    """Those of X, Y and Z on a new pair, of a gate's fault and of a misreading; and the rest."""
+    """The `noise` of new pairs, the chances of a gate's fault and a misreading; and the rest."""
 
-    x: float
-    y: float
-    z: float
+    noise: Rows
     gate_fault: float
     misread: float
     t1: float
@@ -135,11 +134,13 @@ def _draw(live: Live) -> int:
 def _take(live: Live, chances: Chances, step: np.record, brought: int) -> None:
     error, draw = brought, uniform(chances.key, _draw(live))
     if brought < 0:
-        x, y, z = chances.x, chances.y, chances.z
+        row = chances.noise.chances[row_of(chances.noise, live.counts[TAKEN], live.since[step.a])]
+        x, y, z = row[0], row[1], row[2]
         error = 1 if draw < x else 2 if draw < x + y else 3 if draw < x + y + z else 0
     live.errors[step.a, WHOLE] = live.inputs[step.slot] = error
     live.errors[step.a, BY_GATES] = live.errors[step.a, BY_DECAY] = 0
     live.counts[FLAWED] += error > 0
+    live.counts[TAKEN] += 1
 
 
 @subroutine

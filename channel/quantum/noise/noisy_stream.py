@@ -13,6 +13,7 @@ from ebitflow.channel.quantum.hardware import Bursts, Hardware
 from ebitflow.channel.quantum.noise import draws
 from ebitflow.channel.quantum.noise.causes import Causes
 from ebitflow.channel.quantum.noise.circuit_faults import CircuitFaults
+from ebitflow.channel.quantum.noise.drifting import Drifting, scatter_rows
 from ebitflow.protocol.circuits.parity import (
     OutputErrors,
     blank_unmeasured,
@@ -28,6 +29,7 @@ from ebitflow.protocol.noise import TWIRL, Noise
 _PURPOSES = (
     *("noise", "burst", "erasure", "mixing", "readout", "outcomes", "waiting", "ageing", "twirl"),
 )
+_NO_ARRIVALS = np.zeros(0)
 _CYCLES = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]], np.uint8)
 
 
@@ -48,6 +50,8 @@ class Stream(Forkable):
     """`errors` keeps each frame's true error until it is told to forget it."""
 
     def __init__(self, scheme: Scheme, hardware: Hardware, name: str = "stream") -> None:
+        self.drifting = Drifting(hardware.drift, hardware.noise) if hardware.drift else None
+        """While there is one, it takes the place of `noise`."""
         self.errors = FrameBuffer(scheme.code.width, np.uint8)
         self.causes = Causes(scheme)
         self.noise = hardware.noise
@@ -88,17 +92,19 @@ class Stream(Forkable):
         waits: Seconds | None = None,
         brought: NDArray[np.integer] | None = None,
         idle: Seconds | None = None,
+        arrivals: Seconds = _NO_ARRIVALS,
     ) -> Emission:
         """The next frames. `catalysts` are those pairs' errors; `waits`, the noisy ones' ages.
 
         Noisy pairs from an earlier stage have the errors that they `brought`. Before each frame,
-        the earlier ones that are still in the decoding circuit have waited `idle` seconds.
+        the earlier ones that are still in the decoding circuit have waited `idle` seconds. A drift
+        that goes by time needs the `arrivals` of the noisy pairs.
         """
         start, n, hardware = self.frames, self._code.n, self._hardware
         errors = self.errors.grow(count)
         errors.fill(0)
         if brought is None:
-            self._add_noise(errors, start)
+            self._add_noise(errors, start, arrivals)
         else:
             errors[:, :n] = brought
         erased = None
@@ -163,8 +169,12 @@ class Stream(Forkable):
         else:
             errors[:] = np.array([0, *map("IXYZ".index, how)], np.uint8)[errors]
 
-    def _add_noise(self, errors: Frames, start: int) -> None:
-        at, stop = start, start + len(errors)
+    def _add_noise(self, errors: Frames, start: int, arrivals: Seconds) -> None:
+        at, stop, n = start, start + len(errors), self._code.n
+        if drifting := self.drifting:
+            drawn = np.zeros((len(errors), n), np.uint8)
+            first_row, bounds = drifting.advance(arrivals, drawn.size)
+            scatter_rows(drawn, self._keys["noise"], start, drifting.rows, first_row, bounds)
         while at < stop:
             first, last, noise = self._burst
             if last <= at:
@@ -174,7 +184,10 @@ class Stream(Forkable):
             if at < first:
                 purpose, until, noise = "noise", min(first, stop), self.noise
             part = errors[at - start : until - start]
-            draws.scatter(part, self._code.n, self._keys[purpose], at, noise.x, noise.y, noise.z)
+            if drifting and at < first:
+                part[:, :n] = drawn[at - start : until - start]
+            else:
+                draws.scatter(part, n, self._keys[purpose], at, noise.x, noise.y, noise.z)
             at = until
 
 
