@@ -160,7 +160,8 @@ class AliceStage:
         if decided.fates and self._device:
             scheme, bits = self._terms.scheme, decided.outcomes
             checks = scheme.code.m
-            vectors = [bits[at : at + checks] for at in range(0, len(bits), checks)]
+            frames_decided = range(decided.stop - decided.start)
+            vectors = [bits[frame * checks : (frame + 1) * checks] for frame in frames_decided]
             paulis = {vector: scheme.restoring(vector) for vector in set(vectors)}
             frames = [(vector, paulis[vector]) for vector in vectors]
             self._device.restore(self._stage, decided.start, frames, decided.fates)

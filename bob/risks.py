@@ -81,7 +81,7 @@ def least_wait(terms: Terms, window: int) -> float:
     scheme = terms.scheme
     period = max(scheme.code.n * terms.local.spacing, terms.local.round_time(scheme))
     frames = scheme.frames_waited(window, later_stage=terms.stage > 0) - scheme.lookahead
-    return frames * period + terms.link.delay + terms.lone_word_delay
+    return frames * period + terms.stream_link.delay + terms.lone_word_delay
 
 
 def least_risks(terms: Terms, problem: Problem) -> tuple[float, float]:

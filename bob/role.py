@@ -174,7 +174,7 @@ class Bob(Role):
     def _steer(self, order: m.Steer) -> None:
         """The live page may move the target of a run that has one. It is shown his latest work."""
         rules, terms = self.stages[-1].pipeline.releases.rules, self.chain[-1]
-        if terms.two_way:
+        if terms.two_way and terms.uses_link:
             self._allow_for_word(added_delay=order.delay - terms.link.delay)
         if order.target and rules.target < inf:
             rules.target = min(order.target, 1.0)

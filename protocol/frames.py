@@ -21,7 +21,7 @@ def pack(bits: Frames) -> bytes:
 
 def unpack(bits: bytes, frames: int, columns: int) -> Frames:
     packed = np.frombuffer(bits, np.uint8)
-    return np.unpackbits(packed, count=frames * columns, bitorder="little").reshape(-1, columns)
+    return np.unpackbits(packed, count=frames * columns, bitorder="little").reshape(frames, columns)
 
 
 class FrameBuffer(Forkable, Generic[T]):

@@ -161,7 +161,7 @@ class Connections:
                 continue
             if isinstance(message, m.Outcomes | m.Fates) and {peer, role.name} == {ALICE, BOB}:
                 impaired = self._link()
-                if impaired.link != _PERFECT or not impaired.idle:
+                if role.chain[0].uses_link and (impaired.link != _PERFECT or not impaired.idle):
                     impaired.send(wire, message, now)
                     continue
             wire.send(message)

@@ -94,7 +94,8 @@ class Steering:
     def set_delay(self, delay: float, now: float) -> None:
         self._require(*((ALICE, BOB) if self._source.terms.two_way else (ALICE,)))
         self.delay = delay
-        self._source.nodes.books[-1].steered_delay = delay - self._source.terms.link.delay
+        if (terms := self._source.terms).uses_link:
+            self._source.nodes.books[-1].steered_delay = delay - terms.link.delay
         self._tell(ALICE)
         self._tell(BOB)
         self._source.steer(now)

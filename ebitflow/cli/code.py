@@ -17,7 +17,6 @@ from ebitflow.settings.flags import Settings
 
 app = typer.Typer(help="List, inspect and search for codes.", no_args_is_help=True)
 
-_PROGRAM = "a standard restarting program"
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -44,8 +43,12 @@ def list_codes(as_json: Json = False) -> None:
         for c, distance, origin in codes
     ]
     print("\n".join(columns([heading, *rows])))
-    sizes = [(name, p.qubits, p.takes, p.gates, _PROGRAM) for name, p in programs.items()]
+    sizes = [(name, p.qubits, p.takes, p.gates, _origin(p)) for name, p in programs.items()]
     print("\n" + "\n".join(columns([("name", "qubits", "n", "gates", "origin"), *sizes])))
+
+
+def _origin(program: Program) -> str:
+    return "a standard restarting program" if program.gates else "no distillation, as a baseline"
 
 
 def _listed_program(name: str, program: Program) -> dict[str, object]:
@@ -58,7 +61,7 @@ def _listed_program(name: str, program: Program) -> dict[str, object]:
         "yield": program.outputs / program.takes,
         "qubits": program.qubits,
         "program": f"{PREFIX} {program}",
-        "origin": _PROGRAM,
+        "origin": _origin(program),
     }
 
 

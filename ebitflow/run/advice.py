@@ -51,7 +51,7 @@ def _on_the_output(run: Report, summary: Summary) -> Iterator[str]:
     infidelity, before = summary["infidelity"], summary["input_infidelity"]
     if summary["bad_pairs"] and 0.5 <= infidelity < before:
         yield f"With a fidelity of {1 - infidelity:.3g}, the output is of no use as ebits."
-    elif summary["bad_pairs"] and infidelity >= before:
+    elif summary["bad_pairs"] and infidelity >= before and run.first.terms.uses_link:
         yield (
             f"The output is no better than the input: infidelity {infidelity:.3g} against "
             f"{before:.3g}. Try {_remedy_for_no_gain(run, summary)}."

@@ -26,7 +26,7 @@ class Bottleneck(NamedTuple):
 def bottleneck(run: Report) -> Bottleneck | None:
     """None too if memory, the pool or --in-flight holds the source back, and bounds the queue."""
     hardware, terms, stalls = run.hardware, run.first.terms, run.stalls
-    code, link = terms.scheme.code, terms.link
+    code, link = terms.scheme.code, terms.stream_link
     if not (hardware.rate and run.last.bobs) or run.steered:
         return None
     if stalls["memory"].times or stalls["catalysts"].times > 1:

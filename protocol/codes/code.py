@@ -71,7 +71,7 @@ class Code:
     @cached_property
     def width(self) -> int:
         """Pairs in a frame: the noisy ones and the catalysts."""
-        return self.stabilizer[0].width
+        return self.stabilizer[0].width if self.stabilizer else self.n
 
     @cached_property
     def catalysts(self) -> int:
@@ -95,7 +95,7 @@ class Code:
         This is coding theory's sense of the word, and is 0 for a block code. It has nothing to do
         with the lifetime or the size of a quantum memory.
         """
-        return max(row.degree for row in self.stabilizer)
+        return max((row.degree for row in self.stabilizer), default=0)
 
     @cached_property
     def generators(self) -> tuple[PauliSequence, ...]:

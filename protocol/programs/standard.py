@@ -15,6 +15,8 @@ _PURIFY_ANCILLA = "Z2X1 MX2 Z2Z1 MX2"
 _EXPEDIENT = f"{_CHECK_BIT} {_CHECK_PHASE}"
 
 STANDARD_PROGRAMS = {
+    # The baseline: each noisy pair is handed over as it comes.
+    "none": "stream OUT0",
     # Deutsch, Ekert, Jozsa, Macchiavello, Popescu and Sanpera (1996).
     "dejmps": "restart H_YZ0 H_YZ1 Z0X1 MZ1 OUT0",
     # Fujii and Yamamoto (2009). The last H readies the output for another round.

@@ -304,10 +304,23 @@ class Terms:
         """The frames in one release, at most."""
         return min(self.batch, MAX_PAIRS // self.scheme.code.outputs)
 
+    @cached_property
+    def uses_link(self) -> bool:
+        """Whether pairs wait for the link. With `--code none` neither party has anything to tell.
+
+        Their messages then only keep the processes in step, and skip the simulated link.
+        """
+        return self.stages > 1 or self.scheme.code.m > 0
+
+    @property
+    def stream_link(self) -> Link:
+        """The link as the outcomes and the fates meet it."""
+        return self.link if self.uses_link else Link()
+
     @property
     def lone_word_delay(self) -> float:
         """The mean seconds until Alice hears of the user's pairs, were the link otherwise idle."""
-        return self.link.mean_delay if self.two_way and self.last else 0.0
+        return self.stream_link.mean_delay if self.two_way and self.last else 0.0
 
     def fits(self, frames: int, closing: bool) -> bool:
         """Whether a batch may have that many. Only a later stage closes with an empty one."""

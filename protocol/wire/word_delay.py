@@ -63,7 +63,7 @@ def word_delay(chain: Sequence[Terms], decodings: Sequence[tuple[int, int]]) -> 
     `decodings` has each stage's window and step. The result is 0 where there is no such word, or
     no decay for which to allow.
     """
-    first, last, link = chain[0], chain[-1], chain[0].link
+    first, last, link = chain[0], chain[-1], chain[0].stream_link
     if not (last.two_way and last.local.t2):
         return 0.0
     period = _period(first)

@@ -14,7 +14,7 @@ from ebitflow.protocol.errors import InputError, RunError
 from ebitflow.settings.flags import option
 from ebitflow.settings.loading import load_code
 
-PROGRAMS = ("pumping", "expedient", "stringent")
+PROGRAMS = ("none", "pumping", "expedient", "stringent")
 
 
 def run(*arguments):

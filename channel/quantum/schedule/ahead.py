@@ -59,7 +59,7 @@ class Ahead:
         randoms: tuple[Random, Random],
         plugged_in: bool,
     ) -> None:
-        self._schedule, link = schedule, stages[0][0].link
+        self._schedule, link = schedule, stages[0][0].stream_link
         self._parties = p = Parties(
             impaired=link != Link(),
             fixed_seconds=decoder_time.fixed,

@@ -1,0 +1,34 @@
+"""`--code none`, the baseline: each noisy pair is released as it comes."""
+
+import json
+
+import pytest
+
+import ebitflow
+
+FAR_APART = {"code": "none", "noise": "5%", "rate": 1000, "memory": "20ms", "delay": "50ms"}
+
+
+def test_raw_pairs_wait_for_no_word_and_keep_their_noise():
+    summary = ebitflow.simulate(**FAR_APART, frames=20_000, qubits=1)
+    low, high = summary["infidelity_interval"]
+    assert low < 0.05 < high
+    assert summary["infidelity"] == summary["input_infidelity"]
+    assert summary["expected_infidelity"] == pytest.approx(0.05)
+    assert (summary["yield"], summary["latency_ms"]["max"]) == (1, 0)
+    assert summary["seconds"] == pytest.approx(20, rel=1e-3)
+    assert not summary["warnings"]
+
+
+@pytest.mark.processes
+def test_live_parties_release_the_same_raw_pairs(tmp_path):
+    flags, ledger = FAR_APART | {"frames": 200, "seed": 1, "memory": None}, tmp_path / "bob.jsonl"
+    summary = ebitflow.demo(**flags, out=ledger)
+    assert summary["digest"] == ebitflow.simulate(**flags)["digest"]
+    assert summary["released_pairs"] == 200
+    assert len([json.loads(line) for line in ledger.read_text().splitlines()]) > 200
+
+
+def test_any_other_program_must_check_something():
+    with pytest.raises(ebitflow.InputError, match="--code none"):
+        ebitflow.simulate(code="program: nowait Z0X1 OUT0 OUT1")
