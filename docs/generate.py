@@ -18,6 +18,7 @@ MARK = "<!-- `make docs` writes the rest of this page from the source. -->\n"
 TOPICS = {
     "code": "Protocol and pairs",
     "burst_noise": "Noise and gates",
+    "assumed_noise": "Noise that Bob does not know",
     "catalyst": "Catalysts",
     "memory": "Memory",
     "delay": "Classical link",
