@@ -161,7 +161,7 @@ def memory_row(what, script, frames):
     return what, "A tenth of the stream", figure, "under 300 MB, and within 10%", met
 
 
-def measured():
+def against_tesseract():
     for name in ("forney", "third-d5"):
         case = Case(name, 0.01, 2_000_000)
         ours = output_errors(case.scheme).whole(case.decode(ViterbiDecoder)[1])
@@ -169,6 +169,9 @@ def measured():
         rates = race(partial(case.decode, ViterbiDecoder), partial(rival.decode, case, 500_000))
         yield rate_row(f"`{name}`, p = 0.01", f"Tesseract ({rival.name})", 10, rates)
 
+
+def measured():
+    yield from against_tesseract()
     for name in ("third-d5", STATES_256):
         for p in (0.01, 0.05):
             case = Case(name, p, 100_000)

@@ -2,6 +2,10 @@
 
 Each run of `simulate` is timed in a process of its own, in processor time, with its set-up left
 out. The two versions take turns. The earlier one is taken from this checkout's git history.
+
+Three rows are known to miss their targets: the memory that lasts 50 ms, the paced chain, and
+`demo` flat out. The first two miss because a chain runs its schedule at least twice for each
+stretch, and many more times when its memory is tight and decays fast.
 """
 
 import io
@@ -26,11 +30,12 @@ FRAMES = 200_000
 
 PACED = {"rate": 10_000, "delay": "5ms", "memory": "10s"}
 TIGHT = {"rate": 1000, "arrivals": "poisson", "memory": "1s", "delay": "1ms", "noise": 0.05}
+TWO_STAGES = TIGHT | {"code": "dejmps then dejmps", "qubits": 4}
 THREE_STAGES = TIGHT | {"code": "dejmps then dejmps then dejmps", "qubits": 5}
 CHAIN = {"code": "dejmps then forney@1e-2", "noise": 0.05}
 FAULTY_LINK = {"rate": 3000, "delay": "2ms", "jitter": "1ms", "loss": 0.01}
 ONCE_SLOW = (
-    ("Two stages, tight memory", TIGHT | {"code": "dejmps then dejmps", "qubits": 4}),
+    ("Two stages, tight memory", TWO_STAGES),
     ("Three stages, tight memory", THREE_STAGES),
     ("Three stages, tight memory that lasts 50 ms", THREE_STAGES | {"memory": "50ms"}),
     ("A chain with `--gate-time` and no rate", CHAIN | {"gate_time": "50us"}),
