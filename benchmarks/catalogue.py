@@ -1,4 +1,4 @@
-"""The measured table of docs/catalogue.md.
+"""The built-in codes' counted infidelities, of which docs/codes.md quotes some.
 
 Run `python -m benchmarks.catalogue [NAME ...]`. It prints Markdown, and exits with 1 if a code
 misses its mark. The infidelities are seeded, so only the speeds vary from run to run.

@@ -1,5 +1,5 @@
-"""The catalyst loop over long runs. `python -m benchmarks.catalysts` redraws docs/catalysts.md's
-plot and prints its two tables."""
+"""The catalyst loop over long runs. `python -m benchmarks.catalysts` redraws the plot of
+docs/paper.md, prints its figures, and compares assisted codes with unassisted ones."""
 
 from concurrent.futures import ProcessPoolExecutor
 from math import sqrt

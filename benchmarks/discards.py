@@ -1,5 +1,5 @@
 """Yields at a target, from the three live processes. `python -m benchmarks.discards` prints the
-catalogue's trade between yield and infidelity."""
+built-in codes' trade between yield and infidelity."""
 
 import ebitflow
 

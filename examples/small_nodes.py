@@ -1,4 +1,4 @@
-"""Draw the manual's pictures of small nodes: python examples/small_nodes.py [memory] [link]
+"""Draw two comparisons for small nodes: python examples/small_nodes.py [memory] [link]
 
 Each is written to the current folder, and its figures are printed. It needs the `study` extra.
 """

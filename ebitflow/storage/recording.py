@@ -1,6 +1,6 @@
 """Recordings of a stream: what a decoder may see and, in records of its own, the truth.
 
-docs/recordings.md gives the format.
+docs/formats.md gives the format.
 """
 
 import zlib

@@ -48,4 +48,5 @@ def test_an_example_does_not_depend_on_chunking(build, window, step):
 
 def test_the_tutorial_shows_the_example_as_it_is():
     code = (EXAMPLES / "tutorial.py").read_text().partition("\n\n")[2]
-    assert f"# file: mine.py\n{code}```" in (EXAMPLES.parent / "docs/decoders.md").read_text()
+    page = (EXAMPLES.parent / "docs/decoder-tutorial.md").read_text()
+    assert f"# file: mine.py\n{code}```" in page

@@ -41,7 +41,7 @@ def joined(parts, field):
 
 
 def records(data):
-    """Cut up as docs/recordings.md says."""
+    """Cut up as docs/formats.md says."""
     line, _, rest = data.partition(b"\n")
     assert line == b"ebitflow recording 1"
     while rest:
