@@ -49,6 +49,7 @@ class SteerableRun:
 def rehearsal(**flags):
     """By default 400 frames of a code with 3 pairs in each, at 10 frames a second."""
     flags = {"seed": 1, "wait": 0, "frames": 400, "rate": 30, "noise": "4%", **flags}
+    flags = {name: value for name, value in flags.items() if value is not None}
     settings = read_settings(flags, (*SIMULATE, "wait"))
     with source_of(settings) as source:
         yield SteerableRun(source, settings)

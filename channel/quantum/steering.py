@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import Any
 
 from ebitflow.channel.quantum.simulator import SimulatedCircuit
 from ebitflow.channel.quantum.source import Source
-from ebitflow.protocol.errors import InputError, ProtocolError
+from ebitflow.protocol.errors import InputError, ProtocolError, quoted
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.messages import ALICE, BOB, MAX_GLIMPSE, Glimpse, Steer
 from ebitflow.protocol.wire.role import TITLES
@@ -14,6 +15,16 @@ BURST_FRAMES, BURST_NOISE = 8, Noise.depolarizing(0.5)
 """Too much for any code to correct, so that a burst always has an effect to show."""
 CUT = 4.0
 """Seconds that a cut lasts."""
+
+
+def starting_values(source: Source) -> dict[str, Any]:
+    """Each setting that can be steered, as the run began."""
+    return {
+        "rate": source.hardware.rate,
+        "noise": source.hardware.noise,
+        "delay": source.terms.link.delay,
+        "target": source.chain[-1].target,
+    }
 
 
 class Steering:
@@ -110,6 +121,15 @@ class Steering:
         self._tell(BOB)
         self._source.steer(now)
         self.on_change("target")
+
+    def put_back(self, name: str, now: float) -> None:
+        """Give the setting of that name its starting value again."""
+        values = starting_values(self._source)
+        if name not in values:
+            raise InputError(
+                f"There is no setting {quoted(name)}. Name one of {', '.join(values)}."
+            )
+        getattr(self, f"set_{name}")(values[name], now)
 
     def cut(self, now: float) -> None:
         self._require(ALICE)

@@ -11,11 +11,13 @@ from ebitflow.service.launcher import Demo, Restart
 from ebitflow.settings.flags import Settings
 from ebitflow.settings.remarks import exposed
 from ebitflow.view.web.listener import open_http
+from ebitflow.view.web.wording import in_the_pages_words
 
 _RATE = 12.0
 """Four frames a second with the default code, which fill the picture in about 90 s."""
 _DELAY = 0.5
 """Long enough to see Alice's messages travel."""
+_UNDONE = "The earlier settings are back."
 _EXPOSED = "Add --insecure to let anyone there watch the run."
 
 
@@ -76,5 +78,5 @@ class WebDemo:
                     if before is None or self._streaming:
                         raise
                     settings, before = before, None
-                    http = replace(http, notice=f"{error} The earlier settings are back.")
+                    http = replace(http, notice=in_the_pages_words(f"{error} {_UNDONE}"))
                     log("", ("warning", http.notice, {}))

@@ -20,7 +20,7 @@ from ebitflow.settings.remarks import remarks
 from ebitflow.study.baselines import Conditions
 from ebitflow.study.point import measure
 from ebitflow.study.report import command
-from ebitflow.view.web.controls import _at_rate
+from ebitflow.view.web.next_run import at_rate
 from tests.study.studies import study_of
 
 SIGMAS = 4
@@ -180,8 +180,8 @@ def test_the_live_page_keeps_the_attempts_through_a_restart():
     shown = for_an_audience(settings(fibre=50, memory_attempts=100, seed=0, **LINK), False)
     before = hardware_of(shown)
     assert (shown.delay, before.attempt_success) == (0, pytest.approx(SUCCESS / 10))
-    same = hardware_of(_at_rate(shown, before.rate))
+    same = hardware_of(at_rate(shown, before.rate))
     assert (same.rate, same.t2) == pytest.approx((before.rate, before.t2))
-    faster = hardware_of(_at_rate(shown, 500))
+    faster = hardware_of(at_rate(shown, 500))
     assert (faster.rate, faster.attempt_success) == pytest.approx((500, before.attempt_success))
-    assert hardware_of(_at_rate(shown, 0)).rate == 0
+    assert hardware_of(at_rate(shown, 0)).rate == 0

@@ -6,26 +6,16 @@ from typing import Any
 
 import anyio
 
-from ebitflow.bob.decoders.interface import Problem
-from ebitflow.bob.risks import check_target
 from ebitflow.channel.classical.tcp import Service, clock
 from ebitflow.channel.quantum.steering import Steering
-from ebitflow.protocol.circuits.protocols import STANDARD
-from ebitflow.protocol.codes.catalogue import CATALOGUE
 from ebitflow.protocol.errors import InputError, quoted
-from ebitflow.run.assembly import chain_of, hardware_of
-from ebitflow.settings.chains import split_chain
 from ebitflow.settings.flags import Settings, read_settings
 from ebitflow.settings.loading import NotAPath
-from ebitflow.settings.units import whole
-from ebitflow.view.web.snapshots import Snapshots
+from ebitflow.view.web.next_run import at_rate, next_run, suggestions
+from ebitflow.view.web.scene import Scene
 
 MAX_DELAY = 2.0
 """Seconds. With more, a run that is stopped could not drain in time."""
-MAX_WINDOW = 200
-"""Bob's glimpse covers a window this long, and the frames just released."""
-_CHAINS = "dejmps then dejmps", "dejmps then forney@1e-3"
-"""Suggested, to show how one is written."""
 _LAST_WORD = 0.3
 """Seconds for viewers to hear of a restart."""
 
@@ -36,21 +26,22 @@ class Controls:
     def __init__(
         self,
         steering: Steering,
-        snapshots: Snapshots,
+        scene: Scene,
         settings: Settings,
         restart: Callable[[Settings], None] | None,
     ) -> None:
-        self._steering, self._snapshots, self._settings = steering, snapshots, settings
+        self._steering, self._scene, self._settings = steering, scene, settings
         self._restart, self._checking, self._changed = restart, False, anyio.Event()
+        self._codes: list[str] | None = None
 
-    def offer(self) -> dict[str, Any]:
-        """The codes to suggest, and why there can be no restart, if so."""
-        reason = ""
-        if not self._restart:
-            reason = "This source was started by hand. For another code or window, start it again."
-        elif self._settings.out or self._settings.record:
-            reason = "This run writes to a file (--out or --record), which a restart would replace."
-        return {"codes": [*CATALOGUE, *STANDARD, *_CHAINS], "no_restart": reason}
+    async def offer(self) -> dict[str, Any]:
+        """The codes to suggest, the window that was asked for, and why there can be no restart."""
+        if self._codes is None and not self._no_restart:
+            self._codes = await anyio.to_thread.run_sync(
+                suggestions, self._settings, abandon_on_cancel=True
+            )
+        codes, window = self._codes or [], self._settings.window
+        return {"codes": codes, "window": window, "no_restart": self._no_restart}
 
     async def obey(self, order: dict[str, str]) -> str:
         """The action "hello" changes nothing. Values are read as the flags of the same name.
@@ -80,8 +71,11 @@ class Controls:
                 steering.set_delay(value("delay"), now)
             case "delay":
                 raise InputError(f"From the page, the delay can be {MAX_DELAY:g} s at most.")
+            case "put-back":
+                steering.put_back(order.get("value", ""), now)
             case "restart":
-                await self._plan(order.get("code", "").strip(), order.get("window", "").strip())
+                code, window = (order.get(box, "").strip() for box in ("code", "window"))
+                readings.append(await self._plan(code, window))
             case _:
                 raise InputError(f"There is no action {quoted(action)}.")
         self._changed.set()
@@ -96,7 +90,7 @@ class Controls:
 
     async def run(self, service: Service) -> None:
         """The source acts here, since a failure within a request would end only that request."""
-        while not self._snapshots.restarting:
+        while not self._scene.restarting:
             await self._changed.wait()
             self._changed = anyio.Event()
             service.poke()
@@ -104,55 +98,37 @@ class Controls:
         assert self._restart
         self._restart(self._settings)
 
-    async def _plan(self, code: str, window: str) -> None:
-        """The pace, noise, delay and target stay as steered. With no `code`, so does that.
+    @property
+    def _no_restart(self) -> str:
+        if not self._restart:
+            return "This source was started by hand. For another code or window, start it again."
+        if self._settings.out or self._settings.record:
+            return "This run writes to a file (--out or --record), which a restart would replace."
+        return ""
 
-        A `code` that ends with a target of its own has that one.
-        """
-        if reason := self.offer()["no_restart"]:
-            raise InputError(reason)
-        if self._checking or self._snapshots.restarting:
-            raise InputError("A restart is already under way.")
-        try:
-            frames = whole(0, MAX_WINDOW)(window) if window else None
-        except ValueError as wanted:
-            raise InputError(f"The window must be {wanted}, not {quoted(window)}.") from None
+    def _steered(self) -> Settings:
+        """The run's settings, as the presenter has left them."""
         steering = self._steering
-        text, target = NotAPath(code) if code else self._settings.code, steering.target
-        if split_chain(text)[-1][1]:
-            text, target = (text, 0.0) if code else (type(text)(text.rpartition("@")[0]), target)
-        settings = replace(
-            _at_rate(self._settings, steering.rate),
-            code=text,
-            window=frames,
+        return replace(
+            at_rate(self._settings, steering.rate),
             noise=steering.noise,
             delay=steering.delay,
-            target=target,
+            target=steering.target,
             readings=self._readings(),
         )
+
+    async def _plan(self, code: str, window: str) -> str:
+        """Returns what to tell the presenter of the next run."""
+        if self._no_restart:
+            raise InputError(self._no_restart)
+        if self._checking or self._scene.restarting:
+            raise InputError("A restart is already under way.")
         self._checking = True
         try:  # working out a new code's circuit can take seconds, and the stream must go on
-            await anyio.to_thread.run_sync(_check, settings, abandon_on_cancel=True)
+            self._settings, notice = await anyio.to_thread.run_sync(
+                next_run, self._steered(), code, window, abandon_on_cancel=True
+            )
         finally:
             self._checking = False
-        self._settings, self._snapshots.restarting = settings, True
-
-
-def _at_rate(settings: Settings, rate: float) -> Settings:
-    """With no fibre, whose delay the steered one includes. Attempts keep their chance."""
-    attempts, settings = settings.attempts, replace(settings, rate=rate, fibre=0.0)
-    if not (attempts and rate):
-        return replace(settings, attempt_time=None, attempt_success=None, memory_attempts=0)
-    return replace(
-        settings,
-        attempt_time=attempts.success / rate,
-        attempt_success=attempts.success,
-        typed=settings.typed - {"attenuation"},
-    )
-
-
-def _check(settings: Settings) -> None:
-    terms = chain_of(settings, hardware_of(settings))[0]
-    shape = terms.decoding(settings.window, settings.step)
-    terms.pool_size(*shape)
-    check_target(terms, Problem.of(terms, *shape))
+        self._scene.restarting = True
+        return notice

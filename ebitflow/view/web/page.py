@@ -19,6 +19,7 @@ from ebitflow.protocol.errors import InputError
 from ebitflow.settings.flags import Settings
 from ebitflow.view.web.controls import Controls
 from ebitflow.view.web.listener import HttpListener
+from ebitflow.view.web.scene import Scene
 from ebitflow.view.web.snapshots import Snapshots
 
 MAX_VIEWERS = 256
@@ -48,8 +49,9 @@ class Page:
         restart: Callable[[Settings], None] | None,
     ) -> None:
         self._http, steering = http, Steering(source)
-        self._snapshots = Snapshots(source, steering)
-        self._controls = Controls(steering, self._snapshots, settings, restart)
+        scene = Scene(source, steering)
+        self._snapshots = Snapshots(source, steering, scene)
+        self._controls = Controls(steering, scene, settings, restart)
         self.routes = [
             Route("/scene", self._guarded(self._snapshot)),
             Route("/steer", self._guarded(self._steer), methods=["POST"]),
@@ -89,12 +91,13 @@ class Page:
         token = f"Bearer {self._http.token}"
         if not compare_digest(headers.get("authorization", "").encode(), token.encode()):
             return _refuse(403, "Only the presenter may steer. Open the address with the token.")
+        offer = await self._controls.offer()  # first, since a restart leaves little time to answer
         try:
             told = await self._controls.obey(await _order(request))
         except InputError as error:
             return _refuse(400, str(error))
         notice = f"{self._http.notice} {told}".strip()
-        return JSONResponse(self._controls.offer() | {"notice": notice})
+        return JSONResponse(offer | {"notice": notice})
 
 
 async def _file(content: bytes, kind: str, request: Request) -> Response:

@@ -1,23 +1,15 @@
-"""Everything that the page shows at one moment, and its delivery to whoever is waiting."""
+"""The delivery of the scene to whoever is waiting for it."""
 
 import json
-from dataclasses import replace
 from time import thread_time
-from typing import Any
 
 import anyio
 
 from ebitflow.channel.classical.tcp import Service
 from ebitflow.channel.quantum.source import Source
 from ebitflow.channel.quantum.steering import Steering
-from ebitflow.protocol.circuits.parity import transposed_signs
-from ebitflow.protocol.wire.messages import ALICE, BOB
-from ebitflow.run.summary import summarise
-from ebitflow.view.web.columns import Columns
-from ebitflow.view.web.least_risk import LeastRisk
-from ebitflow.view.web.picture import Pictures
+from ebitflow.view.web.scene import Scene
 
-VERSION = 1
 _PERIOD, _BLURRED_PERIOD = 0.06, 0.25
 _BLURRED = 100.0
 """Frames a second at which nobody can follow one, and the source may be short of time."""
@@ -33,12 +25,9 @@ _FAREWELL = 1.5
 class Snapshots:
     """A viewer asks for the next snapshot when it is ready, so nothing ever queues for it."""
 
-    def __init__(self, source: Source, steering: Steering) -> None:
+    def __init__(self, source: Source, steering: Steering, scene: Scene) -> None:
         self.waiting = 0
-        self.restarting = False
-        self._source, self._steering = source, steering
-        self._columns, self._pictures = Columns(source), Pictures(source)
-        self._least = LeastRisk(source)
+        self._source, self._steering, self._scene = source, steering, scene
         self._snapshot, self._next = b"", anyio.Event()
         self._cost, self._served = 0.0, 0
         self._watched = -_FAREWELL
@@ -61,7 +50,7 @@ class Snapshots:
         while not self._source.done:
             if self.waiting:
                 snapshot = self._next
-                await self._least.update(self._steering.delay)
+                await self._scene.least_risk.update(self._steering.delay)
                 if self._steering.look():
                     service.poke()
                     with anyio.move_on_after(_BOBS_ANSWER):
@@ -90,55 +79,4 @@ class Snapshots:
             self._next = anyio.Event()
 
     def _draw(self) -> bytes:
-        source, steering = self._source, self._steering
-        run = source.report()
-        scheme, pool, bob = source.terms.scheme, run.pool, steering.glimpse
-        code, summary = scheme.code, summarise(run)
-        del summary["history"], summary["waits_ms"]
-        for name, buffer in summary["buffers"].items():
-            buffer["level"] = run.meters[name].level
-            del buffer["trace"]
-        snapshot: dict[str, Any] = {
-            "version": VERSION,
-            "run": source.run,
-            "phase": self._phase(),
-            "absent": [party for party in (ALICE, BOB) if party not in source.listening],
-            "linked": not bob or bob.linked,
-            "filling": bool(pool and pool.wanted > pool.decided),
-            "code": {
-                "n": code.n,
-                "m": code.m,
-                "width": code.width,
-                "outputs": code.outputs,
-                "distance": scheme.distance,
-                "detecting": code.detecting,
-                "signs": transposed_signs(code).tolist(),
-            },
-            "settings": {
-                "rate": steering.rate,
-                "noise": steering.noise.error_rate,
-                "delay": steering.delay,
-                "target": steering.target,
-                "detecting": run.last.terms.scheme.code.detecting,
-                "least_risk": self._least.value,
-                "gate_time": source.hardware.gate_time,
-                "hashing_yield": replace(source.hardware, noise=steering.noise).hashing_yield,
-            },
-            "stream": self._columns.read(bob),
-            "pictures": self._pictures.read(),
-            "summary": summary,
-        }
-        return json.dumps(snapshot, separators=(",", ":")).encode()
-
-    def _phase(self) -> str:
-        source = self._source
-        for phase, holds in (
-            ("restarting", self.restarting),
-            ("finished", source.done),
-            ("ending", source.stopped or source.complete),
-            ("starting", source.began is None),
-            ("paused", self._steering.paused),
-        ):
-            if holds:
-                return phase
-        return "streaming"
+        return json.dumps(self._scene.read(), separators=(",", ":")).encode()

@@ -1,10 +1,12 @@
 """The page in headless Chromium, on a real three-process demo."""
 
 import re
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.view.web.scenes import staged
 from tests.view.web.served import CHROMIUM, PATIENCE, chromium, demo
 
 pytestmark = [
@@ -13,6 +15,7 @@ pytestmark = [
 ]
 expect.set_options(timeout=500 * PATIENCE)
 MARKUP = "<img src=x onerror=alert(1)>"
+OVERLAPS = Path(__file__).with_name("overlaps.js").read_text()
 
 
 @pytest.fixture(scope="module")
@@ -51,12 +54,24 @@ def number(tab, name):
 
 
 def assert_fits(tab):
-    page = tab.locator("html")
-    for width, height in ((1920, 1080), (1280, 720), (1024, 768), (360, 740)):
+    """A message borrows the room of the figures, so any is dismissed first."""
+    tab.keyboard.press("Escape")
+    for width, height in ((1920, 1080), (1366, 650), (1024, 768), (360, 740)):
         tab.set_viewport_size({"width": width, "height": height})
-        expect(page).to_have_js_property("scrollWidth", width)
-        if width > height:
-            expect(page).to_have_js_property("scrollHeight", height)
+        tab.evaluate("new Promise(requestAnimationFrame)")
+        assert tab.evaluate(OVERLAPS) == [], (width, height)
+
+
+def hold(tab, show, scene):
+    """Open the presenter's page on a scene that stands still."""
+    tab.route("**/scene", lambda route: route.abort())
+    tab.route("**/scene", lambda route: route.fulfill(json=scene), times=1)
+    tab.goto(show.presenter)
+    expect(tab.locator("#controls")).to_be_visible()
+
+
+def slider(tab, name):
+    return tab.locator(f"label[for={name}] b")
 
 
 def test_a_chain_is_chosen_shown_and_steered_by_its_last_target(tab):
@@ -80,7 +95,8 @@ def test_a_chain_is_chosen_shown_and_steered_by_its_last_target(tab):
         scene = show.snapshot(lambda s: s["stream"]["seen"] == s["stream"]["emitted"])
         first, last = scene["summary"]["stages"]
         assert scene["pictures"]["distilled"]["sent"] == last["pairs_out"] < first["pairs_out"]
-        expect(tab.locator("#chain li").first).to_contain_text(f"{first['pairs_in']:,} in")
+        lately = scene["recent"]["stages"][0]["pairs_in"]
+        expect(tab.locator("#chain li").first).to_contain_text(f"{lately:,} in")
         metric = f'stage_pairs_in_total{{code="forney",stage="1"}} {first["pairs_in"]}.0'
         assert metric in show.request("/metrics")[1]
         assert_fits(tab)
@@ -182,9 +198,10 @@ def test_a_restart_keeps_the_address_and_what_is_typed_stays_text(presenter, sho
     expect(presenter.locator("#steered")).to_be_visible()
 
 
-def test_the_counters_end_equal_to_the_summary(tab):
+def test_the_counters_end_equal_to_the_summary_and_the_next_command_is_a_new_run(tab):
     with demo("--rate", 0, "--noise", "3%") as show:
-        tab.goto(show.viewers)
+        tab.goto(show.presenter)
+        expect(tab.locator("#pause")).to_be_enabled()
         expect(tab.locator("#bad_pairs")).to_have_text(re.compile("[1-9]"))
         expect(tab.locator("#ebits .good").first).to_be_attached()
         summary = show.finish()
@@ -200,10 +217,21 @@ def test_the_counters_end_equal_to_the_summary(tab):
         text = tab.locator(shown).inner_text()
         assert text == f"{value:.{max(len(text) - 2, 3)}f}"
     assert not summary["steered"]
+    for control in ("#pause", "#noise", "#code"):
+        expect(tab.locator(control)).to_be_disabled()
+
+    with demo("--http", show.address) as again:
+        expect(tab.locator("#new-run")).to_contain_text("This is a new run: open the new address")
+        expect(tab.locator("#new-run")).to_be_visible()
+        expect(tab.locator("#controls")).to_be_hidden()
+        tab.goto(again.presenter)
+        expect(tab.locator("#pause")).to_be_visible()
+        expect(tab.locator("#pause")).to_be_enabled()
+        expect(tab.locator("#new-run")).to_be_hidden()
 
 
 def test_a_target_is_shown_steered_and_kept_through_a_restart(tab):
-    flags = "--code", "forney", "--noise", "3%", "--target", "1e-3", "--gate-time", "20us"
+    flags = "--code", "forney", "--noise", "3.5%", "--target", "1e-3", "--gate-time", "20us"
     with demo(*flags, "--seed", 1, "--rate", 150) as show:
         tab.goto(show.presenter)
         expect(tab.locator("#run")).to_contain_text("gate time 20 µs · target 10⁻³")
@@ -214,22 +242,48 @@ def test_a_target_is_shown_steered_and_kept_through_a_restart(tab):
         expect(tab.locator("#least-risk")).to_contain_text("discard every pair")
         assert_fits(tab)
 
+        tab.press("#noise", "ArrowRight")
+        expect(tab.locator("#run")).to_contain_text("noise 4%")
+        expect(tab.locator("#steered")).to_contain_text("from the last change of Noise")
+        tab.press("#noise", "ArrowLeft")
+        expect(tab.locator("#run")).to_contain_text("noise 3.5%")
+        expect(slider(tab, "noise")).to_have_text("3.5%")
+        expect(tab.locator("#expected")).to_contain_text("not counted")
+
         tab.locator("#target").press("Home")
         lowest = show.snapshot(lambda s: s["settings"]["target"] < 1e-3)["settings"]
         assert lowest["least_risk"] < lowest["target"] <= 10 * lowest["least_risk"]
         assert not show.steer("target", value="1e-12")
         expect(tab.locator("#status")).to_have_text("No pair can meet the target")
-        assert "No pair can meet" in show.steer("restart", window="8")
+        tab.fill("#window", "8")
+        tab.press("#window", "Enter")
+        expect(tab.locator("#refusal")).to_contain_text(re.compile("No pair can .* Raise Target"))
+        expect(tab.locator("#refusal")).not_to_contain_text("--")
+        expect(tab.locator("#window")).to_be_focused()
 
         assert not show.steer("target", value="0.02")
-        assert not show.steer("restart", window="8")
+        tab.keyboard.press("Enter")
         expect(tab.locator("#run")).to_contain_text(re.compile("window 8 .* target 2×10⁻²"))
         expect(tab.locator("#discarded_pairs")).to_have_text(re.compile("^[1-9]"))
         tab.click("#burst")
         expect(tab.locator("#expected")).to_contain_text("No expectation")
+        tab.reload()
+        expect(tab.locator("#window")).to_have_value("8")
+
+        expect(
+            tab.locator("#codes option").filter(has_text=re.compile("^dejmps$"))
+        ).to_be_attached()
+        tab.fill("#code", "dejmps")
+        expect(tab.locator("#window")).to_have_value("")
+        tab.keyboard.press("Enter")
+        expect(tab.locator("#notice")).to_contain_text("Target has moved")
+        expect(slider(tab, "target")).to_have_text("checks only")
+        expect(tab.locator("#discarded_pairs")).to_have_text(re.compile("^[1-9]"))
+        tab.keyboard.press("p")
+        expect(tab.locator("#status")).to_have_text("Paused")
         summary = show.finish()
     expect(tab.locator("#status")).to_have_text("Finished")
-    assert summary["target"] == 0.02
+    assert (summary["code"], summary["target"]) == ("dejmps", 1)
     assert number(tab, "kept") == summary["released_pairs"]
     assert number(tab, "discarded_pairs") == summary["discarded_pairs"]
 
@@ -241,3 +295,58 @@ def test_the_page_finds_its_source_again(tab, show):
     expect(tab.locator("#status")).to_contain_text("Reconnecting")
     tab.unroute("**/scene")
     expect(tab.locator("#status")).to_contain_text("Live")
+
+
+def test_a_slider_whose_order_is_refused_goes_back_to_the_runs_value(presenter, show):
+    delay = slider(presenter, "delay").inner_text()
+    presenter.route("**/steer", lambda route: route.fulfill(status=400, json={"error": "No."}))
+    presenter.press("#delay", "End")
+    expect(presenter.locator("#refusal")).to_have_text("No.")
+    expect(slider(presenter, "delay")).to_have_text(delay)
+
+
+def test_hardware_is_named_with_its_memory_the_causes_and_the_warnings(tab, show):
+    with staged(code="dejmps then dejmps", hardware="trapped-ions", rate=None, noise=None) as run:
+        run.wait(0.5)
+        run.do("set_delay", 1.0)
+        run.wait(8)
+        scene = run.read()
+    hold(tab, show, scene)
+    expect(tab.locator("#run")).to_contain_text("hardware trapped-ions · memory lasts 10 s")
+    causes, recent = scene["recent"]["causes"], scene["recent"]
+    decayed = causes["decay_before"] + causes["decay_after"]
+    assert decayed > recent["bad_pairs"] / 2
+    expect(tab.locator("#causes")).to_contain_text(f"{decayed} from decay")
+    expect(tab.locator("#warnings")).to_contain_text("a longer-lived memory")
+    assert number(tab, "noisy_pairs") == recent["noisy_pairs"] < scene["summary"]["noisy_pairs"]
+    expect(slider(tab, "rate")).to_have_text("182 pairs/s")
+    assert_fits(tab)
+
+
+def test_the_terms_are_explained_and_the_riskiest_pair_has_the_tallest_bar(tab, show):
+    with staged(target=1e-8) as run:
+        run.wait(20)
+        run.do("burst")
+        run.wait(2.5)
+        scene = run.read()
+    hold(tab, show, scene)
+    assert {"ebit", "Fidelity", "referee"} <= set(tab.locator("dfn").all_inner_texts())
+    risks = {str(column["frame"]): column["risks"] for column in scene["stream"]["columns"]}
+    bars = tab.locator("#risk .risk").evaluate_all(
+        "bars => bars.map(bar => [bar.parentNode.dataset.frame, "
+        "bar.style.getPropertyValue('--height')])"
+    )
+    heights = [int(height[:-1]) for frame, height in sorted(bars, key=lambda bar: risks[bar[0]])]
+    assert heights == sorted(heights)
+    assert heights[0] + 30 < heights[-1] <= 100
+
+
+def test_a_small_program_is_drawn_as_its_qubits(tab, show):
+    with staged(code="pumping", noise="20%", delay="10ms") as run:
+        run.wait(5)
+        scene = run.read()
+    hold(tab, show, scene)
+    expect(tab.locator(".qubit b")).to_have_text(["Qubit 0", "Qubit 1"])
+    for mark in ("new", "held", "measured", "failed", "thrown", "handed"):
+        expect(tab.locator(f"#qubits .{mark}").first).to_be_visible()
+    assert_fits(tab)

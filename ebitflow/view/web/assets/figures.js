@@ -1,11 +1,12 @@
-// Fidelity, yield, latency and buffers, from the same summary that the run prints at its end.
+// Fidelity, yield and latency since the last change. With no change, they are those of the run's summary.
 
 import { $, chance, count, duration, say } from "./words.js";
 
-const TICKS = ["0", ".9", ".99", ".999", ".9999", ".99999"];
+const WAITS = { window: "in Bob’s window", link: "on the link", earlier: "in earlier stages", gates: "for gates", decoder: "for the decoder" };
+const NOTICEABLE = 0.02; // the share of the latency that a wait must be, to be named
 let nines = 5; // across the scale
 
-export function drawFigures({ summary, settings, stream }) {
+export function drawFigures({ summary: whole, recent: summary, settings, stream, no_expectation }) {
   for (const name of ["noisy_pairs", "released_pairs", "bad_pairs"]) say(name, count(summary[name]));
   say("kept", count(summary.released_pairs));
   say("discarded_pairs", count(summary.stages.at(-1).books.discarded));
@@ -13,23 +14,37 @@ export function drawFigures({ summary, settings, stream }) {
   say("least-risk", settings.least_risk ? `A target under ${about}${chance(settings.least_risk)} would discard every pair.` : "");
   drawScale(summary.expected_infidelity);
   drawFidelity(summary);
-  if (stream.assessed) drawExpectation(summary);
+  if (stream.assessed) drawExpectation(summary, no_expectation);
+  drawCauses(summary);
 
   bar("yield", summary.yield, summary.yield.toFixed(3));
   bar("code-yield", summary.code_yield, summary.code_yield.toFixed(3));
   bar("hashing-yield", settings.hashing_yield, settings.hashing_yield.toFixed(3));
 
-  const { p50, p99 } = summary.latency_ms;
-  say("latency", p50 === null ? "–" : duration(p50 / 1000));
-  say("latency-tail", p50 === null ? "" : `median so far; 99% within ${duration(p99 / 1000)}`);
+  drawLatency(summary);
   for (const name of ["frames", "qubits"]) {
-    const { level, peak } = summary.buffers[name];
+    const { level, peak } = whole.buffers[name];
     bar(`held-${name}`, level / (peak || 1), `${count(level)}, peak ${count(peak)}`);
   }
   if (summary.catalysts) {
     const { pooled, pool_size: size } = summary.catalysts;
     bar("pool", pooled / (size || 1), `${count(pooled)} of ${count(size)}`);
   }
+}
+
+function drawLatency({ latency_ms: { mean, p50, p99 }, waits_ms: waits }) {
+  say("latency", p50 === null ? "–" : duration(p50 / 1000));
+  say("latency-tail", p50 === null ? "" : `median; 99% within ${duration(p99 / 1000)}`);
+  const named = Object.keys(WAITS).filter((part) => waits[part]?.mean > NOTICEABLE * mean);
+  const parts = named.map((part) => `${duration(waits[part].mean / 1000)} ${WAITS[part]}`);
+  say("latency-parts", parts.length ? `On average a pair waits ${parts.join(", ")}.` : "");
+}
+
+/** Only where the noisy pairs are not the one cause. */
+function drawCauses({ causes, bad_pairs: bad }) {
+  const counts = { decay: causes.decay_before + causes.decay_after, gates: causes.gates, "failed decoding": causes.decoding };
+  const parts = Object.entries(counts).filter(([, pairs]) => pairs).map(([cause, pairs]) => `${count(pairs)} from ${cause}`);
+  say("causes", bad > causes.decoding ? `Bad pairs: ${parts.join(", ")}.` : "");
 }
 
 function drawFidelity({ input_infidelity: before, infidelity: after, infidelity_interval: [low, high] }) {
@@ -50,13 +65,13 @@ function drawFidelity({ input_infidelity: before, infidelity: after, infidelity_
 function drawScale(expected) {
   const step = expected ? Math.min(Math.max(Math.ceil(-Math.log10(expected) / 5), 1), 4) : 1;
   nines = 5 * step;
-  TICKS.forEach((text, i) => ($("ticks").children[i].textContent = step > 1 && i ? `1−${chance(10 ** (-i * step))}` : text));
+  [...$("ticks").children].forEach((tick, i) => (tick.textContent = chance(10 ** (-i * step))));
 }
 
-function drawExpectation({ expected_infidelity: expected, expected_interval: interval, released_pairs: pairs }) {
+function drawExpectation({ expected_infidelity: expected, expected_interval: interval }, whyNone) {
   const known = expected !== null;
   $("mark-model").hidden = $("model-interval").hidden = !known;
-  if (!known) return say("expected", pairs ? "No expectation: Bob’s model is not this stream’s noise." : "");
+  if (!known) return say("expected", whyNone && `No expectation: ${whyNone}.`);
   const [low, high] = interval;
   say("expected", `Expected by Bob’s model, not counted: infidelity ${chance(expected)} (95%: ${chance(low)} to ${chance(high)}).`);
   $("mark-model").style.left = `${along(expected)}%`;

@@ -1,74 +1,54 @@
 // Asks the source for one snapshot after another, so a slow browser simply gets fewer.
 
 import { drawChain } from "./chain.js";
-import { drawControls } from "./controls.js";
+import { drawControls, enableControls } from "./controls.js";
 import { drawFigures } from "./figures.js";
+import { fullSize, shrinkToFit } from "./fit.js";
+import { drawHeading, showStatus } from "./heading.js";
 import { drawPictures } from "./pictures.js";
+import { drawProgram } from "./program.js";
 import { drawStream } from "./stream.js";
-import { $, chance, duration, pace, percent, say } from "./words.js";
 
 const VERSION = 1;
 const PATIENCE = 12000;
 const RETRY = 500;
-const NAMES = { alice: "Alice", bob: "Bob" };
 
 let latest = null;
 
-function status(snapshot) {
-  const { phase, absent, settings } = snapshot;
-  if (phase === "restarting") return ["Restarting"];
-  if (phase === "finished") return ["Finished"];
-  if (phase === "ending") return ["Ending"];
-  if (absent.length) return [`Waiting for ${absent.map((party) => NAMES[party]).join(" and ")}`];
-  if (!snapshot.linked) return ["Link cut", "alarm"];
-  if (phase === "paused") return ["Paused"];
-  if (settings.target < settings.least_risk) return ["No pair can meet the target", "alarm"];
-  return [snapshot.filling ? "Filling the catalyst pool" : "● Live", "live"];
-}
-
-function showStatus(text, tone = "") {
-  say("status", text);
-  $("status").dataset.tone = tone;
-}
-
-function draw(snapshot) {
-  const { summary, settings, code } = snapshot;
+/** Which parts of the page this run has. */
+function showParts({ summary, settings, code, stream, program }) {
   const chained = summary.stages.length > 1;
-  const parts = [
-    summary.code,
-    (summary.window || (summary.window === 0 && !chained && !code.detecting)) && `window ${summary.window}`,
-    `noise ${percent(settings.noise)}`,
-    summary.gate_noise ? `gate noise ${percent(summary.gate_noise)}` : "perfect gates",
-    settings.gate_time && `gate time ${duration(settings.gate_time)}`,
-    settings.target && `${chained ? "last " : ""}target ${chance(settings.target)}`,
-    pace(settings.rate),
-    settings.delay && `delay ${duration(settings.delay)}`,
-  ];
-  say("run", parts.filter(Boolean).join(" · "));
-  $("run").title = $("run").textContent;
-  $("gate-faults").hidden = !summary.gate_noise;
-  $("steered").hidden = !summary.steered;
-  showStatus(...status(snapshot));
   const mode = summary.catalysts?.mode;
   const shown = {
+    "#gate-faults": summary.gate_noise,
     ".catalytic": code.width > code.n,
     ".recycling": mode && mode !== "ideal",
     "#ideal": mode === "ideal",
     ".targeted": settings.target,
     "#selection": settings.target || settings.detecting,
-    ".assessed": snapshot.stream.assessed,
+    ".assessed": stream.assessed,
     ".chained": chained,
     ".single": !chained,
+    "#program": program,
+    ".without-program": !program,
   };
   for (const [parts, show] of Object.entries(shown)) {
     for (const part of document.querySelectorAll(parts)) part.hidden = !show;
   }
-  if (chained) drawChain(snapshot);
+}
+
+function draw(snapshot) {
+  showParts(snapshot);
+  drawHeading(snapshot);
+  if (snapshot.summary.stages.length > 1) drawChain(snapshot);
+  if (snapshot.program) drawProgram(snapshot.program);
   drawStream(snapshot);
   drawPictures(snapshot.pictures);
   drawFigures(snapshot);
   drawControls(snapshot);
 }
+
+const rearrange = () => drawStream(latest, true);
 
 async function nextSnapshot() {
   try {
@@ -79,22 +59,30 @@ async function nextSnapshot() {
   }
 }
 
-addEventListener("resize", () => latest && drawStream(latest, true));
-
 async function watch() {
   for (let before = null; ; ) {
     const snapshot = await nextSnapshot();
     if (snapshot && snapshot !== before) {
+      const earlier = latest;
       latest = JSON.parse(snapshot);
       if (latest.version !== VERSION) return location.reload();
+      if (latest.run !== earlier?.run) fullSize();
       draw(latest);
     }
     before = snapshot;
+    if (latest) shrinkToFit(rearrange);
     const over = latest?.phase === "finished";
     if (!snapshot && !over && latest?.phase !== "restarting") showStatus("Reconnecting to the source", "alarm");
     document.body.classList.toggle("stale", !snapshot && !over);
+    enableControls(Boolean(snapshot));
     if (!snapshot || over || document.hidden) await new Promise((wake) => setTimeout(wake, RETRY));
   }
 }
 
+addEventListener("resize", () => {
+  if (!latest) return;
+  fullSize();
+  rearrange();
+  shrinkToFit(rearrange);
+});
 watch();

@@ -1,6 +1,7 @@
 // The frames, a column each: on the link, in Bob's window, and committed.
 
-import { $, chance, count, say, several } from "./words.js";
+import { PROJECTOR } from "./fit.js";
+import { $, chance, count, element, exactChance, say, several } from "./words.js";
 
 const ROWS = ["error", "alice", "message", "bob", "syndrome", "correction", "risk", "ebits"];
 const EBITS = {
@@ -10,11 +11,13 @@ const EBITS = {
 const GUESSES = {
   hard: "His best guess at the errors. Later frames can change it, until it leaves his window.",
   soft: "The likeliest fix for each output pair. Later frames can change it, until it leaves his window.",
+  program: "The likeliest fix for each output pair, given the checks so far.",
   detecting: "The likeliest fix for each output pair. If the syndrome has a 1, the pair is discarded.",
 };
 const WIDEST = 12; // pairs in a frame; past this, a cell counts them
 const CELLS = [1.45, 1.25, 1.1, 1]; // sizes to try, in rem
-const TALLEST = 26.1; // all rows together, with a chain's stages above them, in rem
+const TALLEST = 25; // all rows together, with a chain's stages and a program's qubits above them, in rem
+const RISK_DECADES = 10; // the powers of ten that a risk's bar spans, unless the target needs more
 const MOST_COLUMNS = 48; // with more, a stage could need frames that the source has not described
 const REVISED_FOR = 2; // frames
 const SLIDE = { duration: 160, easing: "ease-out" };
@@ -25,17 +28,20 @@ let run = null;
 let layout = null; // Bob says what kind of decoder he has only once he runs
 let room = 0; // for columns
 let letterWidth = 0;
+let decades = RISK_DECADES;
 
 export function drawStream(snapshot, resized = false) {
   const { code, stream } = snapshot;
   if (snapshot.run !== run) begin(snapshot);
   const wanted = `${run} ${stream.soft} ${stream.assessed}`;
-  say("guess", GUESSES[code.detecting ? "detecting" : stream.soft ? "soft" : "hard"]);
+  say("guess", GUESSES[code.detecting ? "detecting" : snapshot.program ? "program" : stream.soft ? "soft" : "hard"]);
   const [first, next] = snapshot.summary.stages;
   const { target } = next ? first : snapshot.settings;
-  say("risk-rule", target && target < 1 ? ` Over ${chance(target)}, it is discarded.` : "");
+  say("risk-rule", target && target < 1 ? ` Over ${exactChance(target)}, it is discarded.` : "");
+  decades = Math.max(RISK_DECADES, Math.ceil(-Math.log10(target || 1)) + 2);
+  say("least-drawn", chance(10 ** -decades));
   $("legend-discarded").hidden = !(target || code.detecting);
-  if (resized || layout !== wanted) room = measure(code, stream);
+  if (resized || layout !== wanted) room = measure(code, stream.soft);
   layout = wanted;
   const stages = allot(stream, room);
   const known = new Map(stream.columns.map((column) => [column.frame, column]));
@@ -62,19 +68,19 @@ function begin({ code, run: name }) {
 }
 
 /** Sizes the cells for this code and screen, and returns how many columns fit. */
-function measure(code, { soft, assessed }) {
+function measure(code, soft) {
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
-  const roomy = matchMedia("(min-width: 1001px)").matches;
+  const roomy = PROJECTOR.matches;
   const sizes = [code.width, code.m, 1, code.m, code.m, soft ? code.outputs : code.n, code.outputs, code.outputs];
   if (code.width > WIDEST) sizes.fill(1);
-  if (!assessed) sizes[ROWS.indexOf("risk")] = 0;
+  ROWS.forEach((row, i) => $(row).parentElement.hidden && (sizes[i] = 0));
   const labels = ROWS.map((row) => (roomy ? $(row).previousElementSibling.offsetHeight / rem : 0));
   const height = ([across, cell]) =>
     sizes.reduce((sum, size, i) => sum + Math.max(size && Math.ceil(size / across) * cell + 0.4, labels[i]), 0);
   // As few cells side by side as the height allows, since that leaves room for more frames.
   const shapes = [1, 2, 3, 4].flatMap((across) => CELLS.slice(roomy ? 0 : 1).map((cell) => [across, cell]));
-  const above = roomy && $("chain").offsetHeight;
-  const tallest = Math.max(TALLEST - (above && above / rem + 0.6), height(shapes.at(-1)));
+  const above = roomy ? ($("chain").offsetHeight + $("program").offsetHeight) / rem : 0;
+  const tallest = Math.max(TALLEST - above, height(shapes.at(-1)));
   const [across, cell] = shapes.find((shape) => height(shape) <= tallest);
   const width = $("error").clientWidth;
   const fit = Math.floor(width / (cell * rem * (across + (roomy || across > 1 ? 0.35 : 0.1))));
@@ -124,7 +130,7 @@ function noteRevisions({ columns, seen, committed }) {
   }
 }
 
-/** A [class, text, tooltip] for each cell of one frame in one row. */
+/** A [class, text, tooltip, height of a bar] for each cell of one frame in one row. */
 function cells(row, column, { code, stream }) {
   const { frame } = column;
   const each = (letters, look) => {
@@ -160,8 +166,8 @@ function cells(row, column, { code, stream }) {
 const pauliCell = (pauli, kind, more = "") => (pauli === "I" ? [`none${more}`, ""] : [kind + more, pauli]);
 
 function riskCell(risk, discarded) {
-  const power = Math.min(Math.max(Math.floor(-Math.log10(risk)), 0), 99);
-  return [discarded ? "power over" : "power", String(power), `Risk ${chance(risk)}`];
+  const height = Math.max(1 + Math.log10(risk) / decades, 0);
+  return [discarded ? "risk over" : "risk", "", `Risk ${chance(risk)}`, `${Math.round(100 * height)}%`];
 }
 
 /** One cell for many: how many there are of the kind that matters most. */
@@ -196,21 +202,24 @@ function drawRow(row, places, cellsOf) {
   places.forEach((key, place) => {
     const gap = typeof key === "string";
     if (!columns.has(key)) {
-      const element = $(row).firstElementChild.appendChild(document.createElement("div"));
-      element.className = gap ? "column gap" : "column";
-      element.dataset.frame = key;
-      columns.set(key, { element });
+      const made = $(row).firstElementChild.appendChild(element("div", gap ? "column gap" : "column"));
+      made.dataset.frame = key;
+      columns.set(key, { element: made });
     }
     const column = columns.get(key);
     const content = gap ? [["", "⋯"]] : cellsOf(key);
     if (column.place !== place) column.element.style.setProperty("--place", (column.place = place));
     if (column.content !== String(content)) {
       column.content = String(content);
-      column.element.replaceChildren(
-        ...content.map(([className, textContent, title = ""]) => Object.assign(document.createElement("i"), { className, textContent, title })),
-      );
+      column.element.replaceChildren(...content.map(cellElement));
     }
   });
+}
+
+function cellElement([kind, text, title = "", height = ""]) {
+  const cell = Object.assign(element("i", kind, text), { title });
+  cell.style.setProperty("--height", height);
+  return cell;
 }
 
 function drawStages(stages, { stream, linked }) {

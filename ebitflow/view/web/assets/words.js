@@ -6,18 +6,23 @@ export function say(id, text) {
   if ($(id).textContent !== text) $(id).textContent = text;
 }
 
+export const element = (tag, className = "", textContent = "") => Object.assign(document.createElement(tag), { className, textContent });
+
 export const count = (value) => value.toLocaleString("en-US");
 export const several = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const percent = (share) => `${+(100 * share).toPrecision(3)}%`;
-export const pace = (rate) => (rate ? `${count(rate)} pairs/s` : "flat out");
+export const pace = (rate) => (rate ? `${count(+rate.toPrecision(5))} ${rate === 1 ? "pair" : "pairs"}/s` : "flat out");
 
 const raised = (power) => String(power).replace(/./g, (sign) => "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"["-0123456789".indexOf(sign)]);
 
 /** As 2.3×10⁻⁷. */
-export function chance(value) {
-  const [digits, power] = value.toExponential(1).split("e").map(Number);
+export function chance(value, decimals = 1) {
+  const [digits, power] = value.toExponential(decimals).split("e").map(Number);
   return power ? `${digits === 1 ? "" : `${digits}×`}10${raised(power)}` : String(digits);
 }
+
+/** For a figure that someone chose, and that rounding would turn into another. */
+export const exactChance = (value) => chance(value, 3);
 
 export function duration(seconds) {
   const [value, unit] = seconds >= 1 ? [seconds, "s"] : seconds && seconds < 1e-3 ? [1e6 * seconds, "µs"] : [1000 * seconds, "ms"];
