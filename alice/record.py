@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ebitflow.protocol.errors import ProtocolError
 from ebitflow.protocol.wire.messages import RISK_BYTES, Fates, Outcomes, Position
+from ebitflow.protocol.wire.sampling import with_audit
 from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, Fate
 
 _BITS_OF = [bytes(byte >> i & 1 for i in range(8)) for byte in range(256)]
@@ -33,6 +34,7 @@ class Record:
     """
 
     def __init__(self, position: Position) -> None:
+        self._terms = position.terms
         self._scheme = scheme = position.terms.scheme
         self._checks, self._outputs = scheme.code.m, scheme.code.outputs
         self._inherited = position.scored
@@ -58,7 +60,7 @@ class Record:
         pairs = len(message.fates)
         if pairs % self._outputs or len(message.risks) not in (0, RISK_BYTES * pairs):
             raise ProtocolError(f"the sizes in fates {message.number} do not fit its code")
-        if max(message.fates, default=0) >= len(Fate):
+        if max(message.fates, default=0) >= Fate.AUDITED:
             raise ProtocolError(f"{max(message.fates)} is not a fate")
         number, start = self._next
         if (message.number, message.start) != self._next and not (
@@ -105,4 +107,4 @@ class Record:
         outcomes = bytes(self._outcomes[first:last])
         del self._outcomes[:last]
         self.start = stop
-        return Decided(start, stop, outcomes, fates, risks)
+        return Decided(start, stop, outcomes, with_audit(fates, start, self._terms), risks)

@@ -18,6 +18,7 @@ from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import FrameBuffer, Frames, unpack
 from ebitflow.protocol.timing import frames_out
 from ebitflow.protocol.wire.messages import Outcomes, Release
+from ebitflow.protocol.wire.sampling import with_audit
 from ebitflow.protocol.wire.terms import Terms
 from ebitflow.protocol.wire.validation import check_release
 
@@ -175,12 +176,13 @@ class Releases(Forkable):
 
         risks = joined("risks", 12 * outputs).view("<f4").reshape(-1, outputs, 3)
         plain = self.rules.ends(start, stop - start, self.total)
+        fates = joined("fates", outputs) if first.fates else plain
         return Delivery(
             start,
             self._outcomes.view(start, stop).copy(),
             plain[:, :0] if first.flips else self._corrections.view(start, stop).copy(),
             joined("flips", outputs) if first.flips else self._flips(start, stop),
-            joined("fates", outputs) if first.fates else plain,
+            _rows(with_audit(fates.tobytes(), start, self._terms), outputs),
             risks if first.risks else None,
             self._terms.stage,
         )

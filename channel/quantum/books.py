@@ -84,7 +84,7 @@ class Books:
         if risks is not None:
             self.expectation.add(risks[fates == Fate.RELEASED] if mixed else risks)
             self._add_word_waits(settled.timing, fates)
-            if not self.fates[Fate.RELEASED]:
+            if not (self.fates[Fate.RELEASED] or self.fates[Fate.AUDITED]):
                 self.least_risk = float(risks[fates == Fate.DISCARDED].min(initial=self.least_risk))
         self.latency.add(settled.origins, settled.emitted, settled.timing, fates)
         self.frames += len(fates)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ebitflow.protocol.errors import ProtocolError
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.messages import Release
+from ebitflow.protocol.wire.sampling import with_audit
 from ebitflow.protocol.wire.terms import Fate, Terms
 from ebitflow.protocol.wire.validation import check_release
 
@@ -54,7 +55,7 @@ def read_release(release: Release, terms: Terms, total: int) -> Decision:
     check_release(release, code.n, code.outputs)
     if not _all_paulis(release.corrections or release.flips):
         raise ProtocolError("a release needs one correction, 0 to 3, for each noisy pair")
-    fates = _fates(release, terms, total)
+    fates = with_audit(_fates(release, terms, total), release.start, terms)
     risks, total_risks = _risks(release, terms)
     kept = release.pool.kept if release.pool else b""
     return Decision(

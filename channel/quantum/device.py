@@ -54,6 +54,18 @@ class Corrected(NamedTuple):
     truth: Truth | None = None
 
 
+class Sample(NamedTuple):
+    """Pairs of an audit, from its number `start`, to be measured at this `time`.
+
+    Each of the `bases` is 1, 2 or 3, for X, Y or Z.
+    """
+
+    start: int
+    tags: NDArray[np.integer]
+    bases: Frames
+    time: float
+
+
 class Circuit(Protocol):
     """A device's side of one stream of rounds."""
 
@@ -82,6 +94,9 @@ class Device(Protocol):
 
     def discard(self, tags: Tags, now: float) -> None:
         """Throw away pairs that were kept, but that no frame will take."""
+
+    def audit(self, sample: Sample, tell: Callable[[Frames], None]) -> None:
+        """Measure each pair at both parties, and then `tell` whether its outcomes disagreed."""
 
     def expire(self, now: float) -> None:
         """Throw away the oldest noisy pair, which has waited too long for the rest of its frame."""

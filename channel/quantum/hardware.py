@@ -62,7 +62,7 @@ class Hardware:
         in_flight: Frames that may be under way beyond those that the decoder needs.
         name: The preset or file that these figures began from.
         device: The name of the user's own device, if it stands in for the simulator.
-        drift: If the noise changes as the run goes on. `noise` holds until its first row.
+        drift: If the noise changes as the run goes on. `noise` is that of the start.
         assumed: What Bob is told, if that is not the truth.
     """
 
@@ -103,6 +103,16 @@ class Hardware:
             drift=None,
             assumed=None,
         )
+
+    @property
+    def noises(self) -> tuple[Noise, ...]:
+        """Each that the pairs have at some time, bursts aside."""
+        return self.noise, *(self.drift.noises if self.drift else ())
+
+    @property
+    def perfect_pairs(self) -> bool:
+        """Whether they never come with an error, bursts and erasures aside."""
+        return not any(noise.error_rate for noise in self.noises)
 
     @property
     def kept_rate(self) -> float:

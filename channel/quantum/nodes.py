@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ebitflow.channel.quantum.auditor import Auditor
 from ebitflow.channel.quantum.books import Books
 from ebitflow.channel.quantum.decision import Decision
 from ebitflow.channel.quantum.device import Device
@@ -18,6 +19,7 @@ from ebitflow.channel.quantum.simulated_program import SimulatedProgram
 from ebitflow.channel.quantum.simulator import SimulatedCircuit, Simulator
 from ebitflow.channel.quantum.stage import Ran, Settled, Stage
 from ebitflow.channel.statistics.latency import Timing
+from ebitflow.channel.statistics.timeline import Timeline
 from ebitflow.protocol.frames import Seconds
 from ebitflow.protocol.wire.terms import Terms
 
@@ -42,12 +44,15 @@ class Nodes:
         ]
         self.books = [Books(t.scheme, hardware.local.round_time(t.scheme)) for t in chain]
         self.referees = [Referee(terms.scheme) for terms in chain] if controls is None else []
+        self.auditor = Auditor(chain[-1], self.device, hardware.seed) if chain[-1].audit else None
+        self.timeline = Timeline()
         self.on_emit: list[list[OnEmit]] = [[] for _ in chain]
         self.on_score: list[list[OnScore]] = [[] for _ in chain]
 
     def begin(self, now: float) -> None:
         """The stream begins."""
         self.schedule.begin(now)
+        self.timeline.began = now
         stream, pool = self.stream(0), self.stages[0].pool
         if stream and stream.drifting:
             stream.drifting.begin(now)
@@ -74,6 +79,11 @@ class Nodes:
     def count_fates(self, number: int, settled: Settled) -> None:
         """The same, for frames that have met their fates."""
         self.books[number].settle(settled)
+        if number == len(self.stages) - 1:
+            decision, errors = settled.decision, settled.truth.errors if settled.truth else None
+            self.timeline.add(settled.emitted, decision.fates, errors, decision.total_risks)
+            if self.auditor:
+                self.auditor.measure(settled)
         if settled.truth:
             verdict = self.referees[number].score(settled.decision, settled.truth)
             for watcher in self.on_score[number]:

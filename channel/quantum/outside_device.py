@@ -1,13 +1,14 @@
 """The user's own device: the schedule's rounds become its steps, on numbered qubits."""
 
 from collections import deque
+from collections.abc import Callable
 from functools import partial
 from random import Random
 
 import numpy as np
 
 from ebitflow.channel.quantum.decision import Decision
-from ebitflow.channel.quantum.device import Corrected, Measured, Stored
+from ebitflow.channel.quantum.device import Corrected, Measured, Sample, Stored
 from ebitflow.channel.quantum.device_steps import DeviceSteps
 from ebitflow.channel.quantum.schedule.qubits import NO_QUBIT
 from ebitflow.channel.quantum.schedule.schedule import Rounds
@@ -35,6 +36,18 @@ class OutsideDevice(DeviceSteps):
         if scheme.program:
             return OutsideProgram(self, scheme, last)
         return OutsideCircuit(self, scheme, last, Random(f"{self.hardware.seed} twirl {stage}"))
+
+    def audit(self, sample: Sample, tell: Callable[[Frames], None]) -> None:
+        self.at(sample.time, lambda: tell(self._disagreements(sample)))
+
+    def _disagreements(self, sample: Sample) -> Frames:
+        disagreed = []
+        for qubit, basis in zip(sample.tags.tolist(), sample.bases.tolist(), strict=True):
+            for gate in TO_Z["M" + "IXYZ"[basis]]:
+                self.controls.gate(gate, (qubit,), self.qubits.use((qubit,), sample.time))
+            hers, his = self.controls.measure(qubit, self.qubits.free(qubit, sample.time))
+            disagreed.append(hers != his)
+        return np.array(disagreed, np.uint8)
 
 
 class _OutsideStream:
@@ -67,7 +80,7 @@ class _OutsideStream:
         self._controls.gate(name, qubits, self._qubits.use(qubits, time))
 
     def _meet_fate(self, qubit: int, flip: int, fate: int, released: float, heard: float) -> None:
-        if fate not in (Fate.RELEASED, Fate.RECYCLED):
+        if fate not in (Fate.RELEASED, Fate.RECYCLED, Fate.AUDITED):
             self._device.throw_away(qubit, heard)
             return
         if flip:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.schedule.schedule import Stalls
+from ebitflow.channel.statistics.audit import Audit
 from ebitflow.channel.statistics.expectation import Expectation
 from ebitflow.channel.statistics.latency import Latency
 from ebitflow.channel.statistics.tally import Tally
+from ebitflow.channel.statistics.timeline import Timeline
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.occupancy import Meter
 from ebitflow.protocol.wire.messages import Ready
@@ -102,6 +104,8 @@ class Report:
     Attributes:
         true_noise: That of the pairs that come now, outside any burst; None on an outside device.
         hashing_yield: Of the noisy pairs. With a drift, it is the mean of those so far.
+        audit: Its outcomes so far, if the run has one.
+        timeline: The last stage's released, bad and expected pairs, as the run has gone on.
         seconds: From the start of the stream to its latest release.
         live: Whether the run is in real time.
         stopped, complete, steered: Whether it was cut short, has ended, and was steered.
@@ -115,6 +119,8 @@ class Report:
     hashing_yield: float
     stages: tuple[StageReport, ...]
     pool: PoolReport | None
+    audit: Audit | None
+    timeline: Timeline
     seconds: float
     live: bool
     stopped: bool

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ebitflow.channel.quantum.decision import Decision
-from ebitflow.channel.quantum.device import Corrected, Measured, Stored, Tags, Truth
+from ebitflow.channel.quantum.device import Corrected, Measured, Sample, Stored, Tags, Truth
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise import draws
 from ebitflow.channel.quantum.noise.noisy_stream import Stream
@@ -39,6 +39,13 @@ class Simulator:
 
     def discard(self, tags: Tags, now: float) -> None:
         pass
+
+    def audit(self, sample: Sample, tell: Callable[[Frames], None]) -> None:
+        flipped = (sample.tags != 0) & (sample.tags != sample.bases)
+        disagreed = flipped.astype(np.uint8).reshape(-1, 1)
+        key = draws.key(self._hardware.seed, "audit readout")
+        draws.scatter(disagreed, 1, key, sample.start, self._hardware.misread, 0.0, 0.0)
+        tell(disagreed)
 
     def expire(self, now: float) -> None:
         pass

@@ -118,6 +118,8 @@ class Source(Role):
             hashing_yield=self.hardware.after_mishaps(usual.hashing_yield),
             stages=tuple(map(self._stage_report, range(len(self.chain)))),
             pool=self._pool_report(),
+            audit=self.nodes.auditor.audit if self.nodes.auditor else None,
+            timeline=self.nodes.timeline,
             seconds=self.seconds,
             live=self._clock is not None,
             stopped=self.stopped,

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.catalyst_pool import CatalystPool
 from ebitflow.channel.quantum.decision import Decision
@@ -40,7 +41,10 @@ class Ran(NamedTuple):
 
 
 class Settled(NamedTuple):
-    """Frames whose pairs have met their fates. Some may be `kept` for the next stage."""
+    """Frames whose pairs have met their fates. Some may be `kept` for the next stage.
+
+    `tags` has the device's for each output pair.
+    """
 
     decision: Decision
     timing: Timing
@@ -48,6 +52,7 @@ class Settled(NamedTuple):
     origins: Origins
     truth: Truth | None
     kept: Kept | None
+    tags: NDArray[np.integer]
 
 
 class Stage(Forkable):
@@ -160,4 +165,4 @@ class Stage(Forkable):
                 since=until.take(frames, mode="clip"),
                 origins=origins.take(frames, axis=0),
             )
-        return Settled(decision, timing, emitted, origins, truth, kept)
+        return Settled(decision, timing, emitted, origins, truth, kept, tags)

@@ -119,6 +119,7 @@ class Simulate(_Stream, _Hardware, _Decoding, total=False):
     assumed_gate_noise: Number
     assumed_readout: Number | Sequence[float | str]
     drift: File
+    audit: Number
     batch: Number
     in_flight: Number
     catalyst: Literal["recycled", "naive", "ideal"] | None

@@ -100,7 +100,7 @@ def read_request(values: Mapping[str, object]) -> Request:
     # A hardware file may also set a window or a step, and the run will then use it.
     settings = read_settings(given, [name for name in SIMULATE if name != "frames"])
     settings = settings.simulated  # a trial is no use without a count of bad pairs
-    if unknown := [name for name in BELIEFS if getattr(settings, name) is not None]:
+    if unknown := [name for name in BELIEFS if getattr(settings, name) != getattr(Settings, name)]:
         raise InputError(
             f"A plan is for a known noise, but the hardware file sets {option(unknown[0])}. "
             "Remove that from the file, and give it to `simulate` with the plan's flags."

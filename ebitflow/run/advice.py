@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 from typing import TYPE_CHECKING, Any
 
 from ebitflow.protocol.circuits.fault_model import FaultModel
+from ebitflow.run import beliefs
 
 if TYPE_CHECKING:
     from ebitflow.channel.quantum.report import Report, StageReport
@@ -35,6 +37,7 @@ def warnings(run: Report, summary: Summary) -> Iterator[str]:
     yield from run.remarks
     yield from _on_the_output(run, summary)
     yield from _on_the_risks(run, summary)
+    yield from beliefs.warnings(run)
     yield from _on_the_pace(run, summary)
     yield from _on_the_attempts(run, summary)
     yield from _on_the_chain(run, summary)
@@ -63,6 +66,8 @@ def _on_the_output(run: Report, summary: Summary) -> Iterator[str]:
                 f" The least risk was {least:.2e}, above the target of {stage.terms.target:g}. "
                 f"Raise {'--target' if stage.terms.last else 'it'}, or run for longer."
             )
+        elif books["audited"]:
+            why = " The audit took them all. Lower --audit."
         elif books["expired"]:
             why = (
                 " The pairs were older than --cutoff. Raise it, or shorten the window or the link."
@@ -83,9 +88,7 @@ def _on_the_output(run: Report, summary: Summary) -> Iterator[str]:
         )
     elif starved and lost > books["released"] / 2:
         noise = (
-            "a longer-lived memory"
-            if hardware.decays and not hardware.noise.error_rate
-            else "less noise"
+            "a longer-lived memory" if hardware.decays and hardware.perfect_pairs else "less noise"
         )
         yield (
             f"This code cannot sustain its catalyst loop at this noise: the pool was rebuilt "
@@ -108,7 +111,7 @@ def _remedy_for_no_gain(run: Report, summary: Summary) -> str:
     if hardware.gate_noise and causes["gates"] >= decayed:
         if last.scheme.program:  # it has no fault model, and so no floor to give
             return "better gates" if last.scheme.code.detecting else "better gates, or a --target"
-        floor = _model(run.last).floor
+        floor = replace(_model(run.last), local=hardware.local).floor  # of the true gates
         # Recurrence keeps only pairs whose checks all agree, so a target cannot tell them apart.
         alike = all(terms.scheme.code.detecting for terms in run.chain)
         if floor >= summary["input_infidelity"] or (alike and causes["gates"]):
@@ -117,7 +120,7 @@ def _remedy_for_no_gain(run: Report, summary: Summary) -> str:
             target = 2 * max(hardware.gate_noise, floor)
             return f"a --target such as {target:.2g}, to keep only the good pairs"
     if hardware.decays and (
-        not hardware.noise.error_rate or 3 * causes["decoding"] < 2 * summary["bad_pairs"]
+        hardware.perfect_pairs or 3 * causes["decoding"] < 2 * summary["bad_pairs"]
     ):
         return f"a shorter {'window or link' if windowed else 'link'}, or a longer-lived memory"
     return f"less noise, a stronger code or {'a longer window' if windowed else 'another stage'}"
@@ -125,7 +128,7 @@ def _remedy_for_no_gain(run: Report, summary: Summary) -> str:
 
 def _on_the_risks(run: Report, summary: Summary) -> Iterator[str]:
     for number, stage in enumerate(summary["stages"], 1):
-        kept = stage["pairs_out"]
+        kept = stage["pairs_out"] + stage["books"]["audited"]
         judged = kept + stage["books"]["discarded"]
         if stage["target"] and 0 < kept < _FEW_KEPT * judged:
             where = f" in stage {number}" if run.chained else ""
@@ -134,7 +137,7 @@ def _on_the_risks(run: Report, summary: Summary) -> Iterator[str]:
                 f"{judged:,} pairs met it. Raise it, or let `ebitflow plan` choose the protocol."
             )
     expected = summary["expected_infidelity"]
-    if expected is not None and expected < LEAST_RISK and run.hardware.noise.error_rate:
+    if expected is not None and expected < LEAST_RISK and not run.hardware.perfect_pairs:
         yield (
             "The released pairs' risks are too small to compute. The true infidelity is not 0: it "
             "comes from events too rare for this run, so quote only the upper end of the interval."

@@ -76,8 +76,9 @@ def hardware_of(settings: Settings) -> Hardware:
     in_flight = Hardware.in_flight
     if not rate and link_of(s) == Link():
         in_flight = _IN_FLIGHT_ON_A_DEVICE if s.device else max(4 * s.batch, 256)
+    noise = s.drift.noises[0] if s.drift and not s.drift.starts[0] else s.noise
     return Hardware(
-        noise=s.noise,
+        noise=noise,
         seed=secrets.randbits(32) if s.seed is None else s.seed,
         rate=rate,
         poisson=s.arrivals == "poisson",
@@ -105,7 +106,7 @@ def hardware_of(settings: Settings) -> Hardware:
 
 
 def _assumed(s: Settings) -> Assumed | None:
-    if (s.assumed_noise, s.assumed_gate_noise, s.assumed_readout) == (None, None, None):
+    if (s.assumed_noise, s.assumed_gate_noise, s.assumed_readout, s.drift) == (None,) * 4:
         return None
     return Assumed(
         noise=s.assumed_noise or s.noise,
@@ -206,6 +207,7 @@ def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
         local=hardware.local,
         target=stage.target,
         waits=waits,
+        audit=settings.audit,
     )
 
 

@@ -62,6 +62,7 @@ def chained(
             stage=len(chain),
             stages=len(stages),
             interleaver=order,
+            audit=first.audit,
             waits=hardware.uneven_waits and scheme.holds_pairs,
         )
         chain.append(terms)

@@ -40,7 +40,7 @@ def untold(run: Report) -> str:
     by_means = not all(map(_has_real_waits, run.stages))
     for present, what in (
         (hardware.bursts, "the bursts"),
-        (hardware.drift, "the drift"),
+        (any(noise != hardware.noise for noise in hardware.noises), "the drift"),
         (run.disturbed, "the noise that the presenter changed"),
         (run.first.terms.pooled, "the true errors on recycled catalysts"),
         (
@@ -66,7 +66,7 @@ def disagreement(run: Report) -> str:
     for stage in run.stages:
         if found := _disagreement(stage, run.hardware.erasure):
             return f"in stage {stage.terms.stage + 1}, {found}" if run.chained else found
-    return ""
+    return "the audit does not bear it out" if run.audit and run.audit.conflicts else ""
 
 
 def _misjudged_word(run: Report) -> str:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.wire.terms import REFILL_CODE, Fate
+from ebitflow.run import beliefs
 from ebitflow.run.advice import warnings
 from ebitflow.run.bottleneck import bottleneck
 from ebitflow.run.model_check import disagreement, mistold, untold
@@ -84,6 +85,8 @@ def summarise(run: Report, meters: Mapping[str, Meter] | None = None) -> Summary
         "stages": list(_stages(run, noisy, doubt is None)),
         "catalysts": catalysts,
         "history": tally and dict(zip(("block_pairs", "bad_pairs"), tally.blocks, strict=True)),
+        "over_time": beliefs.over_time(run),
+        "audit": beliefs.audit(run),
         "models": list(_models(run)),
         "complete": run.complete and not run.stopped,
         "steered": run.steered,
@@ -154,7 +157,7 @@ def _doubt(run: Report) -> str | None:
     promised = any(terms.target for terms in run.chain)
     if run.first.terms.pooled and not promised:
         return ""
-    told = mistold(run.hardware)
+    told = "" if run.hardware.device else mistold(run.hardware)  # a device's truth is not known
     reasons = [
         *filter(
             None, [told and f"he is told {told}", left_out and f"it leaves out {left_out}", found]
@@ -223,16 +226,6 @@ def _attempts(hardware: Hardware) -> Iterator[str]:
         yield f"a memory of {hardware.memory_attempts} attempts, counted in T2"
 
 
-def _beliefs(hardware: Hardware) -> Iterator[str]:
-    if drift := hardware.drift:
-        rates = [noise.error_rate for noise in drift.noises]
-        span = f"{min(rates):.3g} to {max(rates):.3g}" if len({*rates}) > 1 else f"{rates[0]:.3g}"
-        start = f"{drift.starts[0]:g} s" if drift.by_time else f"pair {drift.starts[0]:,.0f}"
-        yield f"from {start} on, a drift with an error rate of {span}, of which Bob is not told"
-    if told := mistold(hardware):
-        yield f"Bob is told {told}"
-
-
 def _models(run: Report) -> Iterator[str]:
     hardware, terms = run.hardware, run.first.terms
     noise, link, bursts = hardware.noise, terms.link, hardware.bursts
@@ -241,7 +234,7 @@ def _models(run: Report) -> Iterator[str]:
     yield f"depolarizing {noise}" if noise.x == noise.y == noise.z else str(noise)
     if bursts:
         yield f"bursts of {bursts.noise} for {bursts.length:g} in {bursts.every:g} frames"
-    yield from _beliefs(hardware)
+    yield from beliefs.models(run)
     yield from _attempts(hardware)
     for value, text in (
         (hardware.name, f"hardware {hardware.name}"),

@@ -6,7 +6,7 @@ The description of a key that holds an object names each of its parts, in backti
 _SETTINGS = {
     "version": "The version of this format, 1. Keys may be added without a new version.",
     "code": "The protocol, as --code takes it.",
-    "noise": "The noise of the incoming pairs.",
+    "noise": "The true noise of the incoming pairs; with a drift, at the start.",
     "gate_noise": "The chance of a fault after a two-qubit gate, or `null` if the parties measure "
     "first and run perfect gates afterwards.",
     "target": "The highest risk that a released pair may have.",
@@ -30,7 +30,8 @@ _PAIRS = {
     "dropped_pairs": "The sum of `withheld`, `expired` and `overflow` in `books`.",
     "yield": "The released pairs, less any clean catalysts supplied, for each noisy pair.",
     "code_yield": "The yield if nothing were discarded: (n - m)/n for m checks on n pairs.",
-    "hashing_yield": "The hashing bound for the run's noise, erasures and bursts.",
+    "hashing_yield": "The hashing bound for the run's noise, erasures and bursts. With a drift, "
+    "it is the mean over the noisy pairs.",
     "secret_yield": "Bits of key for each noisy pair, by the six-state protocol in the limit of a "
     "long key. A released pair gives 1 less the entropy of `bell_weights`, and a clean catalyst "
     "costs one bit.",
@@ -38,7 +39,8 @@ _PAIRS = {
     "books": "Where the `noisy` pairs went. The other parts add up to it: `measured` (less the "
     "catalysts used), `released`, `recycled` as catalysts, `unprotected` at the ends of the "
     "stream, `withheld` (doubtful catalysts and failed refill blocks), `expired` by a cutoff, "
-    "`discarded`, `overflow` (no room), `lost` (erased and thrown away) and still `held`.",
+    "`discarded`, `audited`, `overflow` (no room), `lost` (erased and thrown away) and still "
+    "`held`.",
     "catalysts": "For a code that needs them: the `mode`; the pairs `used`, `supplied` from "
     "outside, `recycled`, still `pooled`, and `flawed` when used; the `pool_size` beside the "
     "`paper_count`; the noisy `refill_pairs` spent on the pool; and its `rebuilds`.",
@@ -63,6 +65,14 @@ _FIDELITY = {
     "causes": "The bad pairs by cause: `decoding`, `gates`, and decay before or after the "
     "measurement (`decay_before`, `decay_after`).",
     "history": "The `bad_pairs` in each consecutive block of `block_pairs` released pairs.",
+    "over_time": "`null` unless the noise drifts, or Bob is told other figures than the true ones. "
+    "Then it is a list of up to 32 equal spans of the last stage's frames. Each has the `frame` "
+    "and the `seconds` at which it ends, its `released_pairs`, the `bad_pairs` that the referee "
+    "counted, and the `expected_bad_pairs` by Bob's risks.",
+    "audit": "`null` without --audit. Otherwise the `pairs` that were measured, and their "
+    "`disagreements`, of which the stated readout error explains `misreadings` on average. From "
+    "these alone come the `infidelity` and its 95% `infidelity_interval`. `expected_infidelity` "
+    "is Bob's mean risk for the same pairs.",
 }
 
 _TIMES = {

@@ -28,6 +28,8 @@ _COLUMN = re.compile(
 _UNITS = {"percent": "%", "sec": "s"}
 _WITH_COMMA = re.compile(r"(?:f\s*[=:]\s*)?\+?(\d[\d.]*),(\d+)(e[-+]?\d+)?\s*[%a-zµμ]*", re.I)
 _GROUPING = re.compile(r"(?<=\d)[ '’\xa0\u202f](?=\d{3}(?!\d))")
+_COMMENT = re.compile(r"\s*+#(?![A-Z/0]++[!?]|N/A)")
+"""A spreadsheet's errors, such as #DIV/0!, are not comments."""
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 _UNIX_TIMES = 1e9, 1e10
 """Seconds since 1970, from 2001 on."""
@@ -120,7 +122,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _rows(lines: list[str], header: _Header) -> list[_Row]:
     rows: list[_Row] = []
     for number, line in enumerate(lines[header.line :], header.line + 1):
-        if not line.strip(_DELIMITERS + '"\x1a\xa0') or line.lstrip().startswith("#"):
+        if not line.strip(_DELIMITERS + '"\x1a\xa0') or _COMMENT.match(line):
             continue
         if len(rows) == MAX_ROWS:
             raise InputError(f"It has more than {MAX_ROWS:,} rows. Average them into fewer.")

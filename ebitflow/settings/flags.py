@@ -115,6 +115,9 @@ class Settings:
     drift: Drift | None = _flag(None, str, "FILE",
         "A CSV with the columns noise, and pair or time. From each row on, that is the true "
         "noise. Bob is not told.")
+    audit: float = _flag(0.0, units.audit, "SHARE",
+        "Measure this share of the distilled pairs, such as 1%, in place of releasing them. That "
+        "counts bad pairs with no model and no referee.")
 
     catalyst: str = _choice(CATALYSTS, "For codes that need one: recycled, naive or ideal.")
     pool: int = _flag(0, whole(0, MAX_POOL), "PAIRS",
@@ -225,8 +228,8 @@ DECODING = _between("target", "decoder_time")
 SIMULATE = _between("code", "decoder_time")
 NOISES = ("noise", "burst_noise", "assumed_noise")
 """These may name a file, and are read together, since the pairs of all get the same turn."""
-BELIEFS = _between("assumed_noise", "drift")
-"""These part what Bob is told from the truth, which only a run can show."""
+BELIEFS = _between("assumed_noise", "audit")
+"""These are about what Bob does not know, which only a run can show."""
 LEDGER = ("out", "overwrite")
 DEMO = (*SIMULATE, *LEDGER, "record", "backend")
 NETWORK = ("tls", "insecure", "wait")

@@ -6,7 +6,6 @@ make. They cannot tell a burst, a drift or a mistake, so all pairs get the same 
 
 import re
 from dataclasses import replace
-from functools import cache, partial
 from typing import Any
 
 from ebitflow.channel.quantum.hardware import Drift
@@ -42,7 +41,7 @@ def noises_of(
         noises["burst_noise"] = _turned(burst_noise, guide)
         notes += about("--burst-noise", burst_noise.text, _other_notes(burst_noise, guide, whose))
     if drift:
-        turned = tuple(map(cache(partial(_turned, usual=guide)), drift.pairs))
+        turned = tuple(_turned(pairs, guide) for pairs in drift.pairs)
         noises["drift"] = Drift(drift.by_time, drift.starts, turned)
         done = [f"for its first row, {note}" for note in _other_notes(drift.pairs[0], guide, whose)]
         notes += about("--drift", drift.text, [*drift.notes, *done])

@@ -8,6 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from ebitflow.protocol.noise import MAX_GATE_NOISE, listed, parse_probability
+from ebitflow.protocol.wire.terms import LEAST_AUDIT
 
 _NUMBER = re.compile(r"\+?((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*(.*)", re.ASCII)
 _COUNTS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
@@ -145,6 +146,18 @@ def success(text: str) -> float:
         if 0 < (value := parse_probability(text)) <= 1:
             return value
     raise ValueError("a probability above 0 and at most 1, such as 2e-4 or 1%")
+
+
+def audit(text: str) -> float:
+    """A share, to the nearest part in a million.
+
+    >>> audit("1%"), audit("1/3")
+    (0.01, 0.333333)
+    """
+    with suppress(ValueError):
+        if (value := parse_probability(text)) >= LEAST_AUDIT or not value:
+            return round(value, 6)
+    raise ValueError(f"a share from {LEAST_AUDIT:g} to 1, such as 1%, or 0 for none")
 
 
 def readout(text: str) -> float:

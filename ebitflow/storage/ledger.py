@@ -26,7 +26,7 @@ Restored = list[tuple[bytes, PauliSequence]]
 VERSION = 1
 _OPENING = b'{"format": "ebitflow ledger"'
 _LONGEST_LINE = 1 << 17
-_FATE_LETTERS = b"RCUWXD"
+_FATE_LETTERS = b"RCUWXDA"
 _STDOUT = 1
 _NO_READER = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
 _DESCRIPTORS = Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd")

@@ -12,6 +12,12 @@ _CAUSES = {
     "decay_after": "decay after it",
     "gates": "gates",
 }
+_MOST_SPANS = 4
+_IN_A_SPAN = {
+    "released_pairs": "{:,} out",
+    "bad_pairs": "{:,} bad",
+    "expected_bad_pairs": "Bob expected {:,.4g}",
+}
 
 
 def report(summary: Summary) -> str:
@@ -40,6 +46,8 @@ def headline(s: Summary) -> Iterator[tuple[str, str]]:
         if expected < LEAST_RISK:
             figure = f"below {high:.1e} (95%)"
         yield "Expected", f"{figure} by Bob's model, not counted"
+    if audit := s["audit"]:
+        yield "Audit", _audit(audit)
     whose = "chain" if s["stages"][1:] else "code"
     bounds = f"the {whose}'s limit {s['code_yield']:.4f}, hashing bound {s['hashing_yield']:.4f}"
     yield "Yield", f"{s['yield']:.4f} ({bounds})"
@@ -82,6 +90,31 @@ def _counted_infidelity(s: Summary) -> str:
     return f"{s['infidelity']:.2e} (95%: {low:.1e} to {high:.1e}){better}"
 
 
+def _audit(audit: Summary) -> str:
+    if not audit["pairs"]:
+        return "no pair has been measured"
+    (low, high), found = audit["infidelity_interval"], audit["infidelity"]
+    figure = f"{found:.2e} (95%: {low:.1e} to {high:.1e})" if found else f"below {high:.1e} (95%)"
+    counts = f"{audit['disagreements']:,} of {audit['pairs']:,} measured pairs disagreed"
+    misread = f", about {audit['misreadings']:,.1f} by misreading" if audit["misreadings"] else ""
+    return f"infidelity {figure}: {counts}{misread}"
+
+
+def _over_time(spans: list[Summary]) -> Iterator[tuple[str, str]]:
+    """The spans are joined into a few, with a line each."""
+    each = max(-(-len(spans) // _MOST_SPANS), 1)
+    for first in range(0, len(spans), each):
+        joined = spans[first : first + each]
+        frame, seconds = joined[-1]["frame"], joined[-1]["seconds"]
+        parts = [
+            text.format(sum(span[key] for span in joined))
+            for key, text in _IN_A_SPAN.items()
+            if joined[0][key] is not None
+        ]
+        when = f"to frame {frame:,}" + (f" ({seconds:,.3g} s)" if seconds else "")
+        yield "" if first else "Over time", f"{when}: {', '.join(parts)}"
+
+
 def _stages(s: Summary) -> Iterator[tuple[str, str]]:
     for number, stage in enumerate(s["stages"] if s["stages"][1:] else (), 1):
         name = stage["code"] + (f"@{stage['target']:g}" if stage["target"] else "")
@@ -102,6 +135,7 @@ def _details(s: Summary) -> Iterator[tuple[str, str]]:
         good, *errors = s["bell_weights"]
         shares = (f"{pauli} {share:.2e}" for pauli, share in zip("XYZ", errors, strict=True))
         yield "Weights", f"I {_near_one(1 - good)}, {', '.join(shares)}, as counted"
+    yield from _over_time(s["over_time"] or [])
     if s["released_pairs"] and s["secret_yield"] is not None:
         keys = s["secret_yield"], s["raw_secret_yield"]
         yield (

@@ -22,13 +22,16 @@ from ebitflow.protocol.programs.text import parse_program
 
 CATALYSTS = ("recycled", "naive", "ideal")
 GATES, RISKS, STAGES, PROGRAMS = "gates", "risks", "stages", "programs"
+AUDIT = "audit"
 FEATURES = {
     GATES: "noisy gates",
     RISKS: "a target",
     STAGES: "a chain or a standard protocol",
     PROGRAMS: "a program",
+    AUDIT: "an audit",
 }
 """What a party can say that it knows of, and the same in words."""
+LEAST_AUDIT = 1e-6
 MAX_BATCH = 1 << 16
 MAX_PAIRS = 1 << 18
 """Pairs whose risks or priors fit in one message."""
@@ -55,6 +58,8 @@ class Fate(IntEnum):
     WITHHELD = 3
     EXPIRED = 4
     DISCARDED = 5
+    AUDITED = 6
+    """It never travels: each role marks these for itself, by `sampling.with_audit`."""
 
 
 @dataclass(frozen=True)
@@ -219,6 +224,7 @@ class Terms:
     stage, stages: Which stage of a chain these terms are for, from 0; and how many it has.
     interleaver: The order in which it takes the pairs that the stage before released.
     waits: Whether Bob is told how long the pairs of a code have waited for each round.
+    audit: The share of the last stage's pairs that is measured in place of being released.
     """
 
     layout: Layout
@@ -239,6 +245,7 @@ class Terms:
     stages: int = 1
     interleaver: Interleaver = Interleaver()
     waits: bool = False
+    audit: float = 0.0
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -291,6 +298,7 @@ class Terms:
             RISKS: self.target,
             STAGES: staged,
             PROGRAMS: self.layout.program,
+            AUDIT: self.audit,
         }
         return {name for name, used in uses.items() if used}
 
@@ -354,6 +362,7 @@ class Terms:
             and all(x.x + x.y + x.z <= 1 + 1e-9 for x in (self.noise, self.local.arriving) if x)
             and self.readout <= 0.5
             and self.target <= 1
+            and (not self.audit or LEAST_AUDIT <= self.audit <= 1)
             and self.local.gate_noise <= MAX_GATE_NOISE
             and self.local.t2 <= 2 * (self.local.t1 or self.local.t2)
             and bool(self.local.t2) >= bool(self.local.t1)

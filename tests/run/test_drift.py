@@ -6,6 +6,7 @@ import pytest
 from ebitflow import InputError, simulate
 from ebitflow.run.assembly import chain_of, hardware_of
 from ebitflow.settings.flags import SIMULATE, read_settings
+from ebitflow.view.text import report
 from tests.runs import run
 
 ONLY_X, ONLY_Z = '"pauli:0.4,0,0"', '"pauli:0,0,0.4"'
@@ -124,3 +125,32 @@ def test_what_cannot_drift_is_refused(drift):
         simulate(drift=drift("time,noise", "0,1%"), frames=100)
     with pytest.raises(InputError, match="cannot make it drift"):
         simulate(drift=drift("pair,noise", "0,1%"), device="examples/stim_device.py:StimDevice")
+
+
+def test_the_count_and_the_belief_part_where_the_noise_steps(drift):
+    flags = {"noise": "2%", "drift": drift("pair,noise", "24576,10%"), "decoder": "posterior"}
+    result = run(**flags, code="forney", frames=16_000, rate=3000, quick=True)
+    spans, released = result.summary["over_time"], result.fates == 0
+    assert [span["frame"] for span in spans] == [*range(512, 16_000, 512), 16_000]
+    for start, span in zip(range(0, 16_000, 512), spans, strict=True):
+        own = slice(start, span["frame"])
+        assert span["seconds"] == pytest.approx(span["frame"] / 1000)
+        assert span["released_pairs"] == released[own].sum()
+        assert span["bad_pairs"] == np.count_nonzero(result.outputs[own][released[own]])
+    (bad, expected), (later_bad, later_expected) = (
+        [sum(span[key] for span in half) for key in ("bad_pairs", "expected_bad_pairs")]
+        for half in (spans[:16], spans[16:])
+    )
+    assert bad == pytest.approx(expected, abs=4 * (3 * expected) ** 0.5)
+    assert later_bad > 1.2 * later_expected
+    assert expected + later_expected == pytest.approx(result.source.report().last.expectation.bad)
+    assert "it leaves out the drift" in result.summary["warnings"][-1]
+    assert "Over time  to frame 4,096 (4.1 s): " in report(result.summary)
+
+
+def test_a_drift_that_bob_is_rightly_told_or_that_never_begins_is_named_as_such(drift):
+    flags = {"frames": 500, "decoder": "posterior"}
+    told = simulate(**flags, drift=drift("pair,noise", "0,3%"), assumed_noise="3%")
+    assert (told["noise"], told["warnings"]) == ("0.03", [])
+    late = simulate(**flags, drift=drift("time,noise", "46082.6,3%"), rate=1000)
+    assert "The run ended before the first row of --drift, at 46082.6 s" in late["warnings"][0]

@@ -34,6 +34,8 @@ ELSEWHERE = {
     "run/test_advice.py::test_a_run_with_no_steady_state_names_its_bottleneck": (
         "bottleneck.what bottleneck.pairs_per_second warnings"
     ),
+    "run/test_drift.py::test_the_count_and_the_belief_part_where_the_noise_steps": "over_time",
+    "run/test_audit.py::test_the_outcomes_alone_give_the_true_infidelity": "audit books.audited",
     "channel/quantum/test_noisy_gates.py::test_gates_that_cannot_keep_up_stall_the_source": (
         "stalls.gates"
     ),
@@ -146,7 +148,7 @@ def test_the_tally_is_that_of_the_pairs():
 @pytest.mark.slow
 def test_the_books_are_those_of_the_messages():
     link = {"rate": 4000, "cutoff": "40ms", "outage": "30ms", "outage_every": "500ms"}
-    result = run(code=ASSISTED, noise=0.06, frames=1500, target=0.02, **link)
+    result = run(code=ASSISTED, noise=0.06, frames=1500, target=0.02, audit="1%", **link)
     s, fates = result.summary, {f.name.lower(): int((result.fates == f).sum()) for f in Fate}
     blocks = sum(x.count for x in result.sent[SOURCE, BOB] if isinstance(x, Outcomes) and x.refill)
     pools = [x.pool for x in result.sent[BOB, SOURCE] if isinstance(x, Release)]
