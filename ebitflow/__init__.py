@@ -57,10 +57,12 @@ def demo(**flags: Unpack[keywords.Demo]) -> dict[str, Any]:
     1000
     """
     from ebitflow.api.values import settings_of
+    from ebitflow.run.requests import require_demand
     from ebitflow.service.launcher import Demo
     from ebitflow.settings.flags import DEMO
 
-    return Demo(settings_of(flags, DEMO)).run(lambda role, event: None)
+    require_demand(settings := settings_of(flags, DEMO))
+    return Demo(settings).run(lambda role, event: None)
 
 
 @keywords.listing(keywords.Simulate)

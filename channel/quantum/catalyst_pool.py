@@ -19,7 +19,7 @@ class CatalystPool:
     def __init__(self, terms: Terms, hardware: Hardware, device: Device) -> None:
         scheme = scheme_of(REFILL_CODE, bool(terms.scheme.round))
         self.pairs = PairQueue(terms.scheme.code.catalysts)
-        self.circuit = device.circuit(scheme, terms.stage, last=False, refill=True)
+        self.circuit = device.circuit(scheme, terms.stage, to_user=False, refill=True)
         self._round_time = hardware.local.round_time(scheme)
         self._measured = FrameBuffer(1, np.float64)
         """When each block was, of those on which Bob has yet to decide."""

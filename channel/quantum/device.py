@@ -89,11 +89,20 @@ class Circuit(Protocol):
 class Device(Protocol):
     """Both parties' qubits."""
 
-    def circuit(self, scheme: Scheme, stage: int, last: bool, refill: bool = False) -> Circuit:
-        """For that stage, or for the blocks that `refill` its pool."""
+    def circuit(self, scheme: Scheme, stage: int, to_user: bool, refill: bool = False) -> Circuit:
+        """For that stage, or for the blocks that `refill` its pool.
+
+        The pairs that it releases go straight `to_user`, or else stay in memory.
+        """
 
     def discard(self, tags: Tags, now: float) -> None:
-        """Throw away pairs that were kept, but that no frame will take."""
+        """Throw away pairs that were kept, but that no frame or request will take."""
+
+    def hand_over(self, pairs: Stored, numbers: NDArray[np.int64], now: float) -> Frames | None:
+        """Give the user these of the last stage's outputs, from the buffer. Both arrays are flat.
+
+        Only the simulator returns their errors.
+        """
 
     def audit(self, sample: Sample, tell: Callable[[Frames], None]) -> None:
         """Measure each pair at both parties, and then `tell` whether its outcomes disagreed."""

@@ -80,6 +80,9 @@ class DeviceSteps:
         self._announced -= pairs
         self._latest_round = began
 
+    def release(self, qubit: int, time: float) -> None:
+        self.controls.release(qubit, self.qubits.free(qubit, time))
+
     def throw_away(self, qubit: int, time: float) -> None:
         self.controls.discard(qubit, self.qubits.free(qubit, time))
 

@@ -82,6 +82,8 @@ class Exchange:
             if begun:
                 raise ProtocolError("its --target is not the one that the run began with")
             self.terms = terms
+            if self._nodes.buffer:
+                self._nodes.buffer.target = terms.target
         pool = self._nodes.stages[self._number].pool
         if pool and terms.clean_pool and not self.bobs:
             self.supplied = bob.pool
@@ -154,6 +156,8 @@ class Exchange:
                 if failed:
                     nodes.stages[number].restart(now)
             nodes.count_fates(number, settled)
+            if nodes.buffer and self.terms.last and frames:
+                nodes.buffer.admit(settled, now)
 
     def hear_all(self, now: float) -> None:
         """The run is over, and what Bob has released counts whether or not Alice was there."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from math import inf
 
+from ebitflow.channel.quantum.buffering import Buffering
 from ebitflow.protocol.circuits.fault_model import LocalHardware
 from ebitflow.protocol.noise import Noise, decay
 
@@ -62,6 +63,7 @@ class Hardware:
         in_flight: Frames that may be under way beyond those that the decoder needs.
         name: The preset or file that these figures began from.
         device: The name of the user's own device, if it stands in for the simulator.
+        buffer: Where released pairs wait for requests, if they do.
         drift: If the noise changes as the run goes on. `noise` is that of the start.
         assumed: What Bob is told, if that is not the truth.
     """
@@ -88,6 +90,7 @@ class Hardware:
     parallel_gates: int = 0
     wait_cutoff: float = 0.0
     device: str = ""
+    buffer: Buffering = field(default_factory=Buffering)
     drift: Drift | None = None
     assumed: Assumed | None = None
 
@@ -155,7 +158,7 @@ class Hardware:
         """Whether pairs decay for times that differ from one frame to the next."""
         held_back = self.qubits or (self.rate and self.in_flight < Hardware.in_flight)
         random = self.poisson or self.attempt_success or (self.loss and self.rate)
-        return self.decays and bool(random or held_back)
+        return self.decays and bool(random or held_back or self.buffer.pauses)
 
     @property
     def misread(self) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ebitflow.channel.quantum.auditor import Auditor
 from ebitflow.channel.quantum.books import Books
+from ebitflow.channel.quantum.buffer import Buffer
 from ebitflow.channel.quantum.decision import Decision
 from ebitflow.channel.quantum.device import Device
 from ebitflow.channel.quantum.device_steps import Controls
@@ -46,6 +47,11 @@ class Nodes:
         self.referees = [Referee(terms.scheme) for terms in chain] if controls is None else []
         self.auditor = Auditor(chain[-1], self.device, hardware.seed) if chain[-1].audit else None
         self.timeline = Timeline()
+        self.buffer = (
+            Buffer(chain[-1], hardware, self.schedule, self.device)
+            if hardware.buffer.size
+            else None
+        )
         self.on_emit: list[list[OnEmit]] = [[] for _ in chain]
         self.on_score: list[list[OnScore]] = [[] for _ in chain]
 
@@ -114,4 +120,6 @@ def warm_up(chain: Sequence[Terms], hardware: Hardware) -> None:
             risks=np.zeros((*fates.shape, 3), np.float32),
             total_risks=np.zeros(fates.shape),
         )
-        nodes.count_fates(number, stage.settle(decision, timing))
+        nodes.count_fates(number, settled := stage.settle(decision, timing))
+    if nodes.buffer:
+        nodes.buffer.warm_up(settled)

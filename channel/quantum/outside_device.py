@@ -6,6 +6,7 @@ from functools import partial
 from random import Random
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.decision import Decision
 from ebitflow.channel.quantum.device import Corrected, Measured, Sample, Stored
@@ -31,11 +32,15 @@ class OutsideDevice(DeviceSteps):
     """The user's device, as the stages see it."""
 
     def circuit(
-        self, scheme: Scheme, stage: int, last: bool, refill: bool = False
+        self, scheme: Scheme, stage: int, to_user: bool, refill: bool = False
     ) -> "OutsideCircuit | OutsideProgram":
         if scheme.program:
-            return OutsideProgram(self, scheme, last)
-        return OutsideCircuit(self, scheme, last, Random(f"{self.hardware.seed} twirl {stage}"))
+            return OutsideProgram(self, scheme, to_user)
+        return OutsideCircuit(self, scheme, to_user, Random(f"{self.hardware.seed} twirl {stage}"))
+
+    def hand_over(self, pairs: Stored, numbers: NDArray[np.int64], now: float) -> None:
+        for qubit in pairs.tags.tolist():
+            self.at(now, partial(self.release, qubit, now))
 
     def audit(self, sample: Sample, tell: Callable[[Frames], None]) -> None:
         self.at(sample.time, lambda: tell(self._disagreements(sample)))
@@ -53,10 +58,10 @@ class OutsideDevice(DeviceSteps):
 class _OutsideStream:
     """What a code and a program share: their outputs wait in qubits for their fates."""
 
-    def __init__(self, device: DeviceSteps, scheme: Scheme, last: bool) -> None:
+    def __init__(self, device: DeviceSteps, scheme: Scheme, to_user: bool) -> None:
         self.detections = 0
         self._device, self._controls, self._qubits = device, device.controls, device.qubits
-        self._scheme, self._last, self._local = scheme, last, device.hardware.local
+        self._scheme, self._to_user, self._local = scheme, to_user, device.hardware.local
         self._outputs = FrameBuffer(scheme.code.outputs, np.int32)
         self._corrections = output_errors(scheme)
 
@@ -85,17 +90,17 @@ class _OutsideStream:
             return
         if flip:
             self._controls.correct(qubit, "IXYZ"[flip], self._qubits.use((qubit,), released))
-        if fate == Fate.RELEASED and self._last:
-            self._controls.release(qubit, self._qubits.free(qubit, heard))
+        if fate == Fate.RELEASED and self._to_user:
+            self._device.release(qubit, heard)
 
 
 class OutsideCircuit(_OutsideStream):
     """One stage's rounds. Gates that would reach back before the stream began are left out."""
 
-    def __init__(self, device: DeviceSteps, scheme: Scheme, last: bool, twirls: Random) -> None:
+    def __init__(self, device: DeviceSteps, scheme: Scheme, to_user: bool, twirls: Random) -> None:
         round_ = device.hardware.local.round_of(scheme)
         assert round_, "a run with a device has its gates first"
-        super().__init__(device, scheme, last)
+        super().__init__(device, scheme, to_user)
         self._round, self._twirls = round_, twirls
         self._places: dict[Place, int] = {}
         """The qubit of each pair in the circuit."""
@@ -180,8 +185,8 @@ class OutsideCircuit(_OutsideStream):
 class OutsideProgram(_OutsideStream):
     """One program's rounds. Its own numbers for its qubits are mapped to the device's."""
 
-    def __init__(self, device: DeviceSteps, scheme: Scheme, last: bool) -> None:
-        super().__init__(device, scheme, last)
+    def __init__(self, device: DeviceSteps, scheme: Scheme, to_user: bool) -> None:
+        super().__init__(device, scheme, to_user)
         assert scheme.program
         self._program = scheme.program
         self._held: dict[int, int] = {}

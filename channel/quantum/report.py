@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.schedule.schedule import Stalls
+from ebitflow.channel.quantum.usage import UsageReport
 from ebitflow.channel.statistics.audit import Audit
 from ebitflow.channel.statistics.expectation import Expectation
 from ebitflow.channel.statistics.latency import Latency
@@ -106,6 +107,7 @@ class Report:
         hashing_yield: Of the noisy pairs. With a drift, it is the mean of those so far.
         audit: Its outcomes so far, if the run has one.
         timeline: The last stage's released, bad and expected pairs, as the run has gone on.
+        usage: Of the buffer, if there is one.
         seconds: From the start of the stream to its latest release.
         live: Whether the run is in real time.
         stopped, complete, steered: Whether it was cut short, has ended, and was steered.
@@ -121,6 +123,7 @@ class Report:
     pool: PoolReport | None
     audit: Audit | None
     timeline: Timeline
+    usage: UsageReport | None
     seconds: float
     live: bool
     stopped: bool

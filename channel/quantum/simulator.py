@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.decision import Decision
 from ebitflow.channel.quantum.device import Corrected, Measured, Sample, Stored, Tags, Truth
@@ -15,6 +16,7 @@ from ebitflow.channel.quantum.schedule.schedule import Rounds
 from ebitflow.channel.quantum.simulated_program import SimulatedProgram
 from ebitflow.channel.statistics.latency import Timing
 from ebitflow.protocol.circuits.scheme import Scheme
+from ebitflow.protocol.compiled import kernel
 from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import Frames, Seconds
 
@@ -23,10 +25,10 @@ class Simulator:
     """A pair's tag is its error, so the simulator itself keeps nothing between stages."""
 
     def __init__(self, hardware: Hardware) -> None:
-        self._hardware = hardware
+        self._hardware, self._buffer_key = hardware, draws.key(hardware.seed, "buffer")
 
     def circuit(
-        self, scheme: Scheme, stage: int, last: bool, refill: bool = False
+        self, scheme: Scheme, stage: int, to_user: bool, refill: bool = False
     ) -> "SimulatedCircuit | SimulatedProgram":
         hardware = self._hardware
         if stage:  # its pairs come from memory, and not from the source
@@ -46,6 +48,12 @@ class Simulator:
         key = draws.key(self._hardware.seed, "audit readout")
         draws.scatter(disagreed, 1, key, sample.start, self._hardware.misread, 0.0, 0.0)
         tell(disagreed)
+
+    def hand_over(self, pairs: Stored, numbers: NDArray[np.int64], now: float) -> Frames:
+        errors, hardware = pairs.tags.astype(np.uint8), self._hardware
+        if hardware.decays:
+            _decay_each(errors, self._buffer_key, numbers.copy(), pairs.waits, *hardware.lifetimes)
+        return errors
 
     def expire(self, now: float) -> None:
         pass
@@ -113,3 +121,12 @@ class SimulatedCircuit(Forkable):
                 errors, self._pool_key, self.stream.frames, catalysts.waits, *hardware.lifetimes
             )
         return errors
+
+
+@kernel
+def _decay_each(
+    errors: Frames, key: int, numbers: NDArray[np.int64], waits: Seconds, t1: float, t2: float
+) -> None:
+    """A pair's draw goes by its number, so it does not depend on the order of use."""
+    for pair in range(len(errors)):
+        errors[pair] ^= draws.decayed(key, numbers[pair], waits[pair], t1, t2)

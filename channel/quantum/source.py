@@ -120,6 +120,7 @@ class Source(Role):
             pool=self._pool_report(),
             audit=self.nodes.auditor.audit if self.nodes.auditor else None,
             timeline=self.nodes.timeline,
+            usage=self.nodes.buffer.report() if self.nodes.buffer else None,
             seconds=self.seconds,
             live=self._clock is not None,
             stopped=self.stopped,
@@ -153,6 +154,9 @@ class Source(Role):
             self._close(now, _CUT_SHORT)
         elif self._farewells is None:
             super().tick(now)
+            if (buffer := self.nodes.buffer) and now >= buffer.due:
+                buffer.advance(now)
+                self._schedule.plan(now)
             for number, rounds in self._schedule.start(now):
                 self.exchanges[number].start(rounds, now, self._clock)
                 for watcher in self.on_rounds:
@@ -181,6 +185,8 @@ class Source(Role):
         self.stopped, self._closing, scheme = True, now + patience, self.terms.scheme
         if patience < inf:
             self._schedule.set_rate(0.0, now)
+        if self.nodes.buffer:
+            self.nodes.buffer.close(now)
         self._schedule.end_after(max(scheme.tail - scheme.lookahead, 1))
         if self.began is None:
             self._close(now, _CUT_SHORT)
@@ -292,6 +298,8 @@ class Source(Role):
             for exchange in self.exchanges:
                 self.send(BOB, exchange.scored)
                 exchange.hear_all(now)
+            if self.nodes.buffer:
+                self.nodes.buffer.close(now)
             self.nodes.device.close(now)
             self.fail("")
 

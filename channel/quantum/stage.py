@@ -62,7 +62,8 @@ class Stage(Forkable):
 
     def __init__(self, terms: Terms, hardware: Hardware, device: Device) -> None:
         scheme, code = terms.scheme, terms.scheme.code
-        self.circuit = device.circuit(scheme, terms.stage, terms.last)
+        to_user = terms.last and not hardware.buffer.size
+        self.circuit = device.circuit(scheme, terms.stage, to_user)
         width = 1 if scheme.program else code.n  # a program takes its pairs one at a time
         self.inputs = PairQueue(width, terms.interleaver) if terms.stage else None
         self.pool = CatalystPool(terms, hardware, device) if terms.pooled else None

@@ -118,6 +118,8 @@ class Steering:
             raise InputError("This run releases every pair. Start one with --target to steer it.")
         self._target, books = target, self._source.nodes.books[-1]
         books.loosest_target = max(books.loosest_target, target)
+        if buffer := self._source.nodes.buffer:
+            buffer.target = target
         self._tell(BOB)
         self._source.steer(now)
         self.on_change("target")

@@ -1,10 +1,10 @@
 """A simulation by stretches: first the times of many frames, and then all their physics at once.
 
-In a chain the times depend on which pairs Bob keeps, and in a program on which checks fail. With
-decay, those in turn depend on the times. So a stretch is tried, on forks of the stages and of Bob,
-until the two agree. Each try is right up to a later moment than the one before, since nothing
-depends on what has yet to happen. The result is exactly what the roles would reach one event at a
-time.
+In a chain or with a buffer the times depend on which pairs Bob keeps, and in a program on which
+checks fail. With decay, those in turn depend on the times. So a stretch is tried, on forks of the
+stages and of Bob, until the two agree. Each try is right up to a later moment than the one before,
+since nothing depends on what has yet to happen. The result is exactly what the roles would reach
+one event at a time.
 """
 
 from collections.abc import Callable, Sequence
@@ -73,8 +73,9 @@ class Stretches:
 
     Args:
         randoms: Those of the link to Bob, and of the link to Alice.
-        commits: For a plug-in decoder, which cannot be forked, and so must be on a single stage.
-            It gives the frames that were committed after each one fed since it was last called.
+        commits: For a plug-in decoder, which cannot be forked, and so must be on a single stage
+            with no buffer. It gives the frames that were committed after each one fed since it was
+            last called.
     """
 
     def __init__(
@@ -107,6 +108,8 @@ class Stretches:
             if self._progress() == before:
                 raise RunError("The simulation is stuck, with nothing left to wait for.")
             between(self._schedule.state.now)
+        if self._nodes.buffer:
+            self._nodes.buffer.close(self._schedule.state.now)
         self._source.complete = True
 
     def _progress(self) -> list[tuple[int, int]]:
@@ -116,8 +119,11 @@ class Stretches:
         nodes, last = self._nodes, len(self._deciders) - 1
         self._ahead.run(frames)
         tries = self._reconcile(frames)
-        before = tries[-1] if tries else None
-        tries.append(self._try(last, nodes.stages[last], self._deciders[last], before))
+        if nodes.buffer:
+            nodes.buffer.see_off(self._schedule.state.now)
+        else:
+            before = tries[-1] if tries else None
+            tries.append(self._try(last, nodes.stages[last], self._deciders[last], before))
         for number, tried in enumerate(tries):
             nodes.stages[number], self._deciders[number] = tried.stage, tried.decider
             nodes.count_rounds(number, tried.ran)
@@ -129,7 +135,8 @@ class Stretches:
     def _reconcile(self, frames: int) -> list[_Try]:
         """Run the stretch again until the schedule has assumed just what then happens.
 
-        Returns the last try of each stage but the last, whose fates change no time.
+        Returns the last try of each stage. With no buffer the last stage has none, since its fates
+        then change no time.
         """
         tries: dict[int, _Try] = {}
         last, self._reruns, settled_at = len(self._deciders) - 1, 0, -1
@@ -141,15 +148,22 @@ class Stretches:
                     continue
                 if isinstance(stage, ProgramStage) and self._source.chain[number].has_blocks:
                     self._find_restarts(number, stage, before, frames)
-                if number < last:
+                if number < last or self._nodes.buffer:
                     tries[number] = tried = self._try(number, stage.fork(), decider.fork(), before)
-                    if self._ahead.tell_kept(number, _kept(tried)):
+                    if self._tell(number, tried):
                         self._run_again(frames)
         if self._reruns > _MANY_RERUNS * len(self._deciders):
             self._longest = max(frames // 2, _SHORTEST)
         elif self._reruns <= _FEW_RERUNS * len(self._deciders):
             self._longest = min(2 * self._longest, LONGEST_STRETCH)
         return list(tries.values())
+
+    def _tell(self, number: int, tried: _Try) -> bool:
+        """Tell the schedule which pairs Bob kept in that try. Returns whether that is news."""
+        buffer = self._nodes.buffer
+        if buffer and number == len(self._deciders) - 1 and tried.settled:
+            return self._ahead.tell_offered(_kept(tried), buffer.offered(tried.settled))
+        return self._ahead.tell_kept(number, _kept(tried))
 
     def _find_restarts(
         self, number: int, stage: ProgramStage, before: _Try | None, frames: int
@@ -204,7 +218,7 @@ def _brought(before: _Try | None) -> Kept | None:
 
 
 def _kept(tried: _Try) -> Frames:
-    """The pairs of each frame that go on to the next stage."""
+    """The pairs of each frame that go on to the next stage, or to the buffer."""
     if not tried.settled:
         return np.zeros(0, np.uint8)
     released = tried.settled.decision.fates == Fate.RELEASED

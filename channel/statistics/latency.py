@@ -53,6 +53,9 @@ class Histogram:
     def add(self, seconds: float, count: int) -> None:
         _add_one(self.buckets, seconds, count)
 
+    def add_each(self, seconds: Floats) -> None:
+        _add_means(self.buckets, seconds, 0, 1)
+
     def milliseconds(self) -> dict[str, float | None]:
         """`mean`, `p50`, `p99` and `max`; None for each if nothing was timed."""
         counts, seconds = self.buckets[self.buckets[:, 0] > 0].T

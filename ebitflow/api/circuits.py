@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from ebitflow.protocol.errors import InputError, printable, quoted
 from ebitflow.protocol.noise import TWIRL, Noise
 from ebitflow.settings.extras import require_stim
-from ebitflow.settings.flags import BELIEFS, STREAM, Settings, read_settings
+from ebitflow.settings.flags import BELIEFS, REQUESTS, STREAM, Settings, read_settings
 from ebitflow.settings.remarks import remarks
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ebitflow.protocol.codes.code import Code
 
 Tell = Callable[[str], None]
-_NOT_PLANNED = ("code", "frames", "seed", "batch", "in_flight", "device", *BELIEFS)
+_NOT_PLANNED = ("code", "frames", "seed", "batch", "in_flight", "device", *BELIEFS, *REQUESTS)
 _CATALYSTS = ("catalyst", "pool", "first_pool")
 AS_PLANNED = (*(name for name in STREAM if name not in (*_NOT_PLANNED, *_CATALYSTS)), "window")
 """With --code and --frames, all the flags of a command that `plan` prints."""

@@ -125,6 +125,12 @@ class Simulate(_Stream, _Hardware, _Decoding, total=False):
     catalyst: Literal["recycled", "naive", "ideal"] | None
     pool: Number
     first_pool: Literal["distilled", "clean"] | None
+    buffer: Number
+    when_full: Literal["pause", "drop", "replace"] | None
+    take: Literal["oldest", "best"] | None
+    demand: Number
+    demand_pairs: Number
+    deadline: Time
     record: File
 
 

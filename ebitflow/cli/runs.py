@@ -19,6 +19,7 @@ from ebitflow.cli.options import takes
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.wire.role import LEFT, Event
 from ebitflow.run.logs import COMPILING, announce_compiling, log_event
+from ebitflow.run.requests import require_demand
 from ebitflow.run.summary import Summary
 from ebitflow.settings.flags import DEMO, SIMULATE, Settings
 
@@ -46,6 +47,7 @@ def demo(
     from ebitflow.view.terminal import progress
     from ebitflow.view.web.listener import NO_PAGE
 
+    require_demand(settings)
     if web and settings.device:
         raise InputError(NO_PAGE)
     if web:

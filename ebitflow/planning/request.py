@@ -9,12 +9,20 @@ from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.wire.terms import Link
 from ebitflow.run.assembly import hardware_of, link_of
 from ebitflow.settings import units
-from ebitflow.settings.flags import BELIEFS, SIMULATE, STREAM, Settings, option, read_settings
+from ebitflow.settings.flags import (
+    BELIEFS,
+    REQUESTS,
+    SIMULATE,
+    STREAM,
+    Settings,
+    option,
+    read_settings,
+)
 from ebitflow.settings.typed_text import flag_name, typed_text
 
 _NOT_HARDWARE = ("code", "construction", "frames", "seed", "batch", "in_flight", "device", *BELIEFS)
 _CATALYSTS = ("catalyst", "pool", "first_pool")
-PLAN = tuple(name for name in STREAM if name not in (*_NOT_HARDWARE, *_CATALYSTS))
+PLAN = tuple(name for name in STREAM if name not in (*_NOT_HARDWARE, *_CATALYSTS, *REQUESTS))
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, MAX_PAIRS, Layout, Link, Terms
 from ebitflow.run.chaining import chained
 from ebitflow.run.devices import check_device, device_of
+from ebitflow.run.requests import buffering_of
 from ebitflow.run.wait_cutoff import check_wait_cutoff
 from ebitflow.settings.attempts import FIBRE_SECONDS_A_KM
 from ebitflow.settings.chains import load_chain, split_chain, what_was_read
@@ -100,6 +101,7 @@ def hardware_of(settings: Settings) -> Hardware:
         wait_cutoff=s.wait_cutoff,
         name=Path(s.hardware).name,
         device=s.device.strip(),
+        buffer=buffering_of(s, rate),
         drift=s.drift,
         assumed=_assumed(s),
     )

@@ -24,12 +24,12 @@ class Bottleneck(NamedTuple):
 
 
 def bottleneck(run: Report) -> Bottleneck | None:
-    """None too if memory, the pool or --in-flight holds the source back, and bounds the queue."""
+    """None too if memory, the buffer, the pool or --in-flight holds the source back."""
     hardware, terms, stalls = run.hardware, run.first.terms, run.stalls
     code, link = terms.scheme.code, terms.stream_link
     if not (hardware.rate and run.last.bobs) or run.steered:
         return None
-    if stalls["memory"].times or stalls["catalysts"].times > 1:
+    if stalls["memory"].times or stalls["buffer"].times or stalls["catalysts"].times > 1:
         return None
     # The default bound on frames in flight is a safeguard, too far off to give a steady state.
     if stalls["backpressure"].times and hardware.in_flight < Hardware.in_flight:

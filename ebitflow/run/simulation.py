@@ -14,6 +14,7 @@ from ebitflow.protocol.errors import RunError
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE
 from ebitflow.protocol.wire.role import BROKEN, Event, Role
 from ebitflow.run.assembly import alice_of, bob_of, source_of
+from ebitflow.run.requests import require_demand
 from ebitflow.run.summary import Summary, summarise
 from ebitflow.settings.flags import Settings
 
@@ -34,6 +35,7 @@ def run_simulation(
     `build` stands in for the settings' decoder. With it, or with `by_events`, the roles exchange
     every message even where the schedule could run ahead of them.
     """
+    require_demand(settings)
     settings = replace(settings, seed=settings.seed or 0, wait=0.0)
     with source_of(settings) as source:
         network, bob = Network(source.hardware.seed), bob_of(settings, build=build)
@@ -90,6 +92,8 @@ def _needs_every_event(source: Source, bob: Bob, plugged_in: bool) -> str:
         return "each release changes the catalyst pool"
     if bob.decoding.stopwatch:
         return "the decoder's time is measured"
+    if plugged_in and source.hardware.buffer.size:
+        return "a plug-in cannot decode a stretch again, as a buffer needs"
     if plugged_in and (
         len(source.chain) > 1 or not source.hardware.rate or source.hardware.wait_cutoff
     ):

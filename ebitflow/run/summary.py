@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.wire.terms import REFILL_CODE, Fate
-from ebitflow.run import beliefs
+from ebitflow.run import beliefs, requests
 from ebitflow.run.advice import warnings
 from ebitflow.run.bottleneck import bottleneck
 from ebitflow.run.model_check import disagreement, mistold, untold
@@ -84,6 +84,7 @@ def summarise(run: Report, meters: Mapping[str, Meter] | None = None) -> Summary
         "books": books,
         "stages": list(_stages(run, noisy, doubt is None)),
         "catalysts": catalysts,
+        "requests": requests.figures(run, trusted=doubt is None),
         "history": tally and dict(zip(("block_pairs", "bad_pairs"), tally.blocks, strict=True)),
         "over_time": beliefs.over_time(run),
         "audit": beliefs.audit(run),
@@ -92,7 +93,9 @@ def summarise(run: Report, meters: Mapping[str, Meter] | None = None) -> Summary
         "steered": run.steered,
         "digest": _digest(run),
     }
-    return summary | {"warnings": [*warnings(run, summary), *filter(None, [doubt])]}
+    return summary | {
+        "warnings": [*warnings(run, summary), *requests.warnings(run), *filter(None, [doubt])]
+    }
 
 
 def buffers(meters: Mapping[str, Meter]) -> dict[str, Any]:
@@ -263,3 +266,4 @@ def _models(run: Report) -> Iterator[str]:
     ):
         if value:
             yield text
+    yield from requests.models(hardware.buffer)

@@ -91,12 +91,24 @@ _TIMES = {
     "later frames), `decoder` (with its queue), `link` (the rest) and, in a chain, the `earlier` "
     "stages. `frame` is the pairs' mean wait for their frame to fill, which latency leaves out.",
     "buffers": "The `mean`, the `peak` and a `trace` of means over each `interval` seconds, for "
-    "the `frames` in flight, each party's `qubits`, the catalyst `pool`, and Bob's frames that "
+    "the `frames` in flight, each party's `qubits`, the catalyst `pool`, the pairs in the "
+    "`buffer`, and Bob's frames that "
     "wait for the `link`, `decoder` and `window` (a lone `source` lacks these three). For "
     "`qubits`, the mean is of those that either party still holds, and the peak is the room "
     "needed.",
     "stalls": "The `count` and `seconds` of the source's waits for `memory`, `catalysts`, "
+    "a place in the `buffer`, "
     "`backpressure` and `gates` (a round is still running, or a program waits to hear from Bob).",
+}
+
+_REQUESTS = {
+    "requests": "`null` with no [buffer](buffers.md). Otherwise the requests `made`, and those "
+    "`served`, `failed` and still `waiting`; the `availability`, which is served over made, with "
+    "its `availability_interval`; and, with the keys of `latency_ms`, the served requests' "
+    "`wait_ms` and the used pairs' `stored_ms`. `bad_pairs`, `infidelity`, `infidelity_interval`, "
+    "`expected_infidelity` and `expected_interval` are as above, but at the moment of use. `pairs` "
+    "divides the released pairs into those `used`, `dropped`, `replaced`, `decayed` past the "
+    "target, and `left` at the end.",
 }
 
 DESCRIPTIONS = {
@@ -104,5 +116,6 @@ DESCRIPTIONS = {
     "Pairs and yield": _PAIRS,
     "Fidelity": _FIDELITY,
     "Time and memory": _TIMES,
+    "Requests": _REQUESTS,
 }
 """By the heading under which the manual lists them."""

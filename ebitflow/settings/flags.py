@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ebitflow.channel.classical.address import Address
+from ebitflow.channel.quantum.buffering import MAX_BUFFER, TAKE, WHEN_FULL
 from ebitflow.channel.quantum.hardware import Drift
 from ebitflow.protocol.codes.catalogue import DEFAULT_CODE
 from ebitflow.protocol.codes.constructions import CONSTRUCTIONS
@@ -140,6 +141,18 @@ class Settings:
     overflow: str = _choice(("pause", "drop"),
         "With no room for a pair: pause the source, or drop the pair.")
 
+    buffer: int = _flag(0, whole(0, MAX_BUFFER), "N",
+        "Distilled pairs that may wait for a request. They decay, and count against --qubits.")
+    when_full: str = _choice(WHEN_FULL,
+        "With a full buffer: pause the source, drop the new pair, or replace the worst one.")
+    take: str = _choice(TAKE, "The pairs that a request takes from the buffer: oldest or best.")
+    demand: float = _flag(0.0, units.demand, "RATE",
+        "Requests a second from a simulated application: at random times, served in order.")
+    demand_pairs: int = _flag(1, whole(1, MAX_BUFFER), "K",
+        "Pairs that each simulated request takes at once. [default: 1]")
+    deadline: float = _flag(inf, units.deadline, "TIME",
+        "A simulated request fails after this long; with 0s it never waits. [default: no limit]")
+
     delay: float = _flag(0.0, seconds, "TIME", "One-way delay between Alice and Bob, as in 50ms.")
     fibre: float = _flag(0.0, units.kilometres, "KM", "Length of fibre; adds 4.9us a km.")
     jitter: float = _flag(0.0, seconds, "TIME", "Extra delay, uniform from 0 to this.")
@@ -230,6 +243,8 @@ NOISES = ("noise", "burst_noise", "assumed_noise")
 """These may name a file, and are read together, since the pairs of all get the same turn."""
 BELIEFS = _between("assumed_noise", "audit")
 """These are about what Bob does not know, which only a run can show."""
+REQUESTS = _between("buffer", "deadline")
+"""The buffer and its simulated demand."""
 LEDGER = ("out", "overwrite")
 DEMO = (*SIMULATE, *LEDGER, "record", "backend")
 NETWORK = ("tls", "insecure", "wait")

@@ -18,6 +18,10 @@ _NEEDS = {
     "envelope": "bandwidth",
     "retransmit": "loss",
     "outage_every": "outage",
+    "when_full": "buffer",
+    "take": "buffer",
+    "demand_pairs": "demand",
+    "deadline": "demand",
     "overwrite": "out",
 }
 
@@ -90,7 +94,7 @@ def _of_the_pace(s: Settings, code: Code) -> Iterator[tuple[str, str]]:
     if not paced:
         yield "arrivals", " without --rate"
         yield "overflow", " without --rate"
-    elif not (s.qubits or pooled or gates or s.in_flight is not None):
+    elif not (s.qubits or s.buffer or pooled or gates or s.in_flight is not None):
         yield "overflow", " without --qubits, unless a backlog reaches the limit of --in-flight"
     # A source that listens runs on the real clock.
     if not (s.listen or paced or gates or link or any(s.decoder_time)):

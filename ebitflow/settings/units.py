@@ -15,6 +15,7 @@ _COUNTS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _TIMES = {"ns": "1e-9", "us": "1e-6", "µs": "1e-6", "μs": "1e-6", "ms": "1e-3", "s": "1"}
 _TIMES |= {"min": "60", "h": "3600"}
 _A_TIME = "a time with its unit (ns, us, ms, s, min or h), such as 50ms"
+_ENDLESS = re.compile(r"none|(inf|infinity|∞) *(ns|us|ms|s)?")
 _LONGEST = 10**9
 _FOR_EVER = 10**15
 """Seconds. A lifetime of this or more is a way to write that nothing decays."""
@@ -77,6 +78,25 @@ def seconds(text: str) -> float:
     return _within(_quantity(text, _TIMES, _A_TIME), _LONGEST, "seconds")
 
 
+def demand(text: str) -> float:
+    """
+    >>> demand("2 kHz"), demand("0")
+    (2000.0, 0.0)
+    """
+    try:
+        return rate(text)
+    except ValueError:
+        raise ValueError("a number of requests a second from 0.001 to 1e9, such as 200") from None
+
+
+def deadline(text: str) -> float:
+    """
+    >>> deadline("0s"), deadline("none")
+    (0.0, inf)
+    """
+    return inf if _ENDLESS.fullmatch(text.strip().lower()) else seconds(text)
+
+
 def patience(text: str) -> float:
     """A time whose unit, if left out, is seconds."""
     return seconds(f"{text}s" if text.strip()[-1:].isdigit() else text)
@@ -87,7 +107,7 @@ def lifetime(text: str) -> float:
     >>> lifetime("2s"), lifetime("1e30ns")
     (2.0, inf)
     """
-    if re.fullmatch(r"none|(inf|infinity|∞) *(ns|us|ms|s)?", text.strip().lower()):
+    if _ENDLESS.fullmatch(text.strip().lower()):
         return inf
     value = _quantity(text, _TIMES, f"{_A_TIME}, or inf")
     if value:

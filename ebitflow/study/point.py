@@ -33,7 +33,15 @@ from ebitflow.run.devices import check_device
 from ebitflow.run.simulation import run_simulation
 from ebitflow.run.summary import Summary
 from ebitflow.settings.chains import load_chain, split_chain
-from ebitflow.settings.flags import BELIEFS, FLAGS, NOISES, SIMULATE, Settings, read_settings
+from ebitflow.settings.flags import (
+    BELIEFS,
+    FLAGS,
+    NOISES,
+    REQUESTS,
+    SIMULATE,
+    Settings,
+    read_settings,
+)
 from ebitflow.settings.hardware_files import preset_name
 from ebitflow.settings.loading import built_in, inlined, read_text
 from ebitflow.study import MAX_POINTS
@@ -62,6 +70,7 @@ _LATER = (
     "memory_attempts",
     "parallel_gates",
     "wait_cutoff",
+    *REQUESTS,
     *BELIEFS,
 )
 """Flags that results.csv 1 began without. Left at their defaults, they keep a point's name."""

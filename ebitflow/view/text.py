@@ -62,6 +62,8 @@ def headline(s: Summary) -> Iterator[tuple[str, str]]:
         net = s["net_per_second"]
         less = f" ({_rate(net)} net of clean catalysts)" if net < s["released_per_second"] else ""
         yield "Speed", f"{rates} ebits/s out{less}, for {s['seconds']:,.3g} s"
+    if requests := s.get("requests"):
+        yield from _requests(requests)
     if pool := s["catalysts"]:
         text = f"{pool['mode']}: {pool['supplied']:,} supplied from outside"
         if pool["mode"] != "ideal":
@@ -113,6 +115,26 @@ def _over_time(spans: list[Summary]) -> Iterator[tuple[str, str]]:
         ]
         when = f"to frame {frame:,}" + (f" ({seconds:,.3g} s)" if seconds else "")
         yield "" if first else "Over time", f"{when}: {', '.join(parts)}"
+
+
+def _requests(requests: Summary) -> Iterator[tuple[str, str]]:
+    text = f"{requests['served']:,} served of {requests['made']:,}"
+    if requests["made"]:
+        low, high = requests["availability_interval"]
+        text += f", availability {requests['availability']:.4f} (95%: {low:.4f} to {high:.4f})"
+    if (wait := requests["wait_ms"])["max"]:
+        text += f", mean wait {_milliseconds(wait['mean'])}"
+    yield "Requests", text
+    at_use = []
+    if requests["infidelity"] is not None:
+        low, high = requests["infidelity_interval"]
+        at_use.append(f"{requests['infidelity']:.2e} counted (95%: {low:.1e} to {high:.1e})")
+    if (expected := requests["expected_infidelity"]) is not None:
+        at_use.append(f"{expected:.2e} by Bob's model")
+    if at_use:
+        yield "At use", f"infidelity {', '.join(at_use)}"
+    if endings := [f"{count:,} {ending}" for ending, count in requests["pairs"].items() if count]:
+        yield "Buffer", ", ".join(endings)
 
 
 def _stages(s: Summary) -> Iterator[tuple[str, str]]:

@@ -22,6 +22,8 @@ BLOCKS = {"code": "five-qubit", "rate": 1000}
 """A pair each millisecond and a frame each five, which waits for no other."""
 
 ELSEWHERE = {
+    "run/test_buffers.py::test_one_pair_that_is_kept_or_replaced": "requests",
+    "run/test_buffers.py::test_a_paused_source_loses_nothing": "stalls.buffer",
     "run/test_chains.py::test_each_stage_waits_for_bobs_word_over_the_link": "stages",
     "run/test_protocols.py::test_the_secret_yield_is_one_less_the_entropy": (
         "secret_yield raw_secret_yield"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from math import inf
 from random import Random
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.schedule import parties
+from ebitflow.channel.quantum.schedule.buffer_rules import PAIR, Pairs
 from ebitflow.channel.quantum.schedule.calls import with_fixed_types
 from ebitflow.channel.quantum.schedule.parties import Decoding, Parties, Queues, ReleaseLog
 from ebitflow.channel.quantum.schedule.schedule import (
@@ -36,19 +38,24 @@ class DecoderTime(NamedTuple):
 
 
 class _Saved(NamedTuple):
-    """The state at the start of a stretch. The rings need no copy: a stretch only adds to them."""
+    """The state at the start of a stretch.
+
+    Of the rings, only the buffer's need a copy: a stretch only adds to the others.
+    """
 
     state: bytes
     parties: bytes
     ahead: Seconds
     randoms: list[Any]
+    shelved: list[NDArray[Any]]
 
 
 class Ahead:
     """It takes over a schedule that has just begun.
 
     `randoms` are those of the link to Bob and of the link to Alice. Until `tell_kept` says more,
-    Bob is taken to keep no pair for a later stage; and until `tell_failed` does, checks pass.
+    Bob is taken to keep no pair for a later stage; and until `tell_failed` does, checks pass. Until
+    `tell_offered` does, he keeps every pair for the buffer if he did so last time, or else none.
     """
 
     def __init__(
@@ -78,8 +85,10 @@ class Ahead:
             commits=np.zeros(1, np.int64),
             to_bob=_carried_on(randoms[0]),
             to_alice=_carried_on(randoms[1]),
+            shelves=schedule.shelves,
         )
-        self._log = _release_log(len(stages), 0)
+        self._log = _release_log(len(stages), rows=0, pairs=0)
+        self._keeps_all = False
         self._told = [0 for _ in stages]
         """The rows of `kept` that have been filled in."""
         arrivals = schedule.state.arrivals
@@ -100,6 +109,10 @@ class Ahead:
         for number, rows in enumerate(self._told):
             self._log.kept[number, :rows], self._told[number] = 0, 0
         self._log.failed[:, :frames] = 0
+        if self._keeps_all:
+            self._log.kept[-1] = self._schedule.stages[-1].outputs
+            self._told[-1] = len(self._log.kept[-1])
+            self._log.offered["life"] = inf
         self._saved = self._save()
         self._run(frames)
 
@@ -130,6 +143,13 @@ class Ahead:
         news = not np.array_equal(told[:rows], kept)
         told[:rows], told[rows : self._told[number]], self._told[number] = kept, 0, rows
         return news
+
+    def tell_offered(self, kept: NDArray[np.integer], pairs: Pairs) -> bool:
+        """The same for the last stage, with the `pairs` themselves, which go to the buffer."""
+        told, stage = self._log.offered[: len(pairs)], self._schedule.stages[-1]
+        news = told.tobytes() != pairs.tobytes()
+        told[:], self._keeps_all = pairs, len(pairs) == len(kept) * stage.outputs
+        return self.tell_kept(len(self._told) - 1, kept) or news
 
     def tell_failed(self, number: int, failed: NDArray[np.uint8]) -> bool:
         """Whether a check fails, in each round of this stretch that waits for a word, and beyond.
@@ -166,13 +186,27 @@ class Ahead:
                 messages=np.tile(queues.messages, messages),
                 commits=np.tile(queues.commits, times),
             )
-            self._log = _release_log(len(stages), length)
+            pairs = length * stages[-1].outputs if self._schedule.state.buffer.size else 0
+            self._log = _release_log(len(stages), rows=length, pairs=pairs)
+        self._schedule.make_room_in_buffer(len(self._log.offered))
+        self._queues = self._queues._replace(shelves=self._schedule.shelves)
+
+    def _shelved(self) -> list[tuple[NDArray[Any], NDArray[np.int64]]]:
+        """Each of the buffer's rings, and the places in it that are taken."""
+        b, shelves = self._schedule.state.buffer, self._schedule.shelves
+        if not b.size:
+            return []
+        return [
+            (shelves.pairs, np.arange(b.first, b.stop)),
+            (shelves.requests, np.arange(b.first_request, b.stop_request)),
+        ]
 
     def _save(self) -> _Saved:
         state, arrivals = self._schedule.state, self._schedule.state.arrivals
         ahead = self._schedule.draws.ahead[arrivals.first : arrivals.stop].copy()
         randoms = [random.bit_generator.state for random in self._randoms]
-        return _Saved(bytes(state), bytes(self._parties), ahead, randoms)
+        shelved = [ring[places % len(ring)] for ring, places in self._shelved()]
+        return _Saved(bytes(state), bytes(self._parties), ahead, randoms, shelved)
 
     def _restore(self, saved: _Saved) -> None:
         state, arrivals = self._schedule.state, self._schedule.state.arrivals
@@ -181,11 +215,13 @@ class Ahead:
         self._schedule.draws.ahead[arrivals.first : arrivals.stop] = saved.ahead
         for random, its_state in zip(self._randoms, saved.randoms, strict=True):
             random.bit_generator.state = its_state
+        for (ring, places), entries in zip(self._shelved(), saved.shelved, strict=True):
+            ring[places % len(ring)] = entries
 
 
-def _release_log(stages: int, rows: int) -> ReleaseLog:
+def _release_log(stages: int, rows: int, pairs: int) -> ReleaseLog:
     kept, failed = np.zeros((2, stages, rows), np.uint8)
-    return ReleaseLog(np.empty((4, stages, rows)), kept, failed)
+    return ReleaseLog(np.empty((4, stages, rows)), kept, failed, np.zeros(pairs, PAIR))
 
 
 def _decoding(terms: Terms, bob: Ready, modelled: bool) -> Decoding:
@@ -201,7 +237,7 @@ def _decoding(terms: Terms, bob: Ready, modelled: bool) -> Decoding:
         outcome_bits=terms.outcome_bits(scheme.code),
         fate_bits=terms.fate_bits,
         erasures=terms.erasures,
-        due=float("inf"),
+        due=inf,
         most=terms.batch if modelled else FIRST_CALL,
     )
 

@@ -1,9 +1,9 @@
 """Alice, Bob and the link between them, as far as time goes, so that the schedule can run ahead.
 
 The loop here meets events in the order that the roles would on a virtual clock, and follows the
-same rules of the link and the decoder. It needs three answers from outside: how many pairs Bob
-keeps of each frame that goes on to another stage, whether each check that a program waits for has
-failed, and when a plug-in decoder commits each frame.
+same rules of the link and the decoder. It needs three answers from outside: which pairs Bob keeps
+for another stage or for the buffer, whether each check that a program waits for has failed, and
+when a plug-in decoder commits each frame.
 """
 
 from math import inf
@@ -12,7 +12,8 @@ from typing import Annotated, Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ebitflow.channel.quantum.schedule import rules
+from ebitflow.channel.quantum.schedule import buffer_rules, rules
+from ebitflow.channel.quantum.schedule.buffer_rules import Pairs, Shelves
 from ebitflow.channel.quantum.schedule.envelopes import (
     REFILL_MARK,
     fates_envelope,
@@ -121,6 +122,8 @@ class Parties(Record):
     """Whether the first stage's decoder may commit frames before they are due."""
     commits_known: int
     """The frames fed to it, up to which `Queues.commits` has its answers."""
+    admitted: int
+    """Pairs that have reached the buffer in this stretch."""
     stages: Annotated[list[Decoding], MAX_STAGES]
     directions: Annotated[list[Direction], 2]
     link_meter: Meter
@@ -132,7 +135,7 @@ class Queues(NamedTuple):
     """Rings, whose length is a power of two. The first two have a row for each stage.
 
     `messages` has one for each direction. `commits` has the frames that a plug-in had committed
-    once it had been fed each number of them.
+    once it had been fed each number of them. The `shelves` are the buffer's.
     """
 
     batches: NDArray[Any]
@@ -141,19 +144,22 @@ class Queues(NamedTuple):
     commits: NDArray[np.int64]
     to_bob: np.random.Generator
     to_alice: np.random.Generator
+    shelves: Shelves
 
 
 class ReleaseLog(NamedTuple):
     """The latest frames of which Alice has heard, as `(stages, frames)`.
 
     `times` has a layer for each field of `latency.Timing`. `kept` is read, and not written: it has
-    the pairs of each frame that go on to the next stage. So is `failed`, which has an entry for
-    each round that waits for a word.
+    the pairs of each frame that go on to the next stage or to the buffer. So are `offered`, which
+    lists the buffer's in order, and `failed`, which has an entry for each round that waits for a
+    word.
     """
 
     times: Seconds
     kept: NDArray[np.uint8]
     failed: NDArray[np.uint8]
+    offered: Pairs
 
 
 @kernel
@@ -196,6 +202,7 @@ def _run(
         stage, bob = s.stages[number], p.stages[number]
         stage.logged = stage.logged_pairs = bob.words_asked = 0
         bob.first_row = stage.heard
+    p.admitted = 0
     rules.plan(s, draws)
     while most < frames and not rules.is_complete(s.stages[last]):
         source, his = s.due, _next_on_the_link(p, queues, TO_ALICE)
@@ -225,6 +232,9 @@ def _source_s_turn(
     s: State, p: Parties, draws: Draws, queues: Queues, log: RoundLog, answers: ReleaseLog
 ) -> int:
     """Start rounds, and hand out the outcomes of any that are over. Returns the log's length."""
+    if s.now >= s.buffer.due:
+        buffer_rules.advance(s, by_reference(queues.shelves))
+        rules.plan(s, draws)
     rows, number = 0, rules.start_rounds(s, draws, log, s.stage_count)
     while number != rules.NO_STAGE:
         stage, bob = s.stages[number], p.stages[number]
@@ -395,6 +405,10 @@ def _hear(s: State, p: Parties, queues: Queues, log: ReleaseLog, number: int) ->
     rules.hear(s, number, release.stop - stage.heard, 0, 0, kept, s.now)
     if release.checks:
         rules.answer(s, number, bob.failed, s.now)
+    elif s.buffer.size and number == s.stage_count - 1:
+        pairs = log.offered[p.admitted : p.admitted + kept]
+        buffer_rules.admit(s, by_reference(queues.shelves), pairs)
+        p.admitted += kept
     bob.releases_heard += 1
 
 

@@ -6,7 +6,7 @@ own gates to be free, and for Bob's word if the round before asked for one. Only
 brings new pairs into memory, so only it is ever held back for want of room.
 
 Tell the schedule what happens with `release`, `hear` and `answer`, and then call `plan`. At time
-`s.due`, call `start_rounds`.
+`s.due`, call `start_rounds`. What happens inside the buffer is in `buffer_rules`.
 """
 
 from math import inf
@@ -17,6 +17,7 @@ import numpy as np
 from ebitflow.channel.quantum.schedule import arrivals
 from ebitflow.channel.quantum.schedule.state import (
     BACKPRESSURE,
+    BUFFER,
     CATALYSTS,
     ENDLESS,
     EXPIRY,
@@ -171,7 +172,7 @@ def plan(s: State, draws: Draws) -> None:
     for number in range(last + 1):
         if later(s.stages[number].gates_free, s.now):
             s.gates_free = min(s.gates_free, s.stages[number].gates_free)
-    s.due = min(s.due, s.gates_free)
+    s.due = min(s.due, s.gates_free, s.buffer.due)
 
 
 @subroutine
@@ -262,7 +263,7 @@ def _note_filling(s: State, draws: Draws) -> None:
 @subroutine
 def _other_qubits(s: State) -> int:
     """All that are taken, but for the first stage's unreleased frames and its pool."""
-    qubits = 0
+    qubits = s.buffer.stop - s.buffer.first
     for number in range(s.stage_count):
         stage = s.stages[number]
         qubits += _unheard_qubits(stage) + (stage.spent if later(stage.gates_free, s.now) else 0)
@@ -300,7 +301,33 @@ def _room(s: State, others: int) -> tuple[int, int]:
             usable = 0  # more are on their way, and two small batches would never join again
         if usable < room or (usable == room and reason == MEMORY):
             room, reason = usable, CATALYSTS
+    if s.buffer.pauses:
+        places = s.buffer.size - (s.buffer.stop - s.buffer.first) - _pairs_coming(s)
+        wanted = max(-(-places // first.outputs), int(s.filling))
+        if wanted <= room:
+            room, reason = wanted, BUFFER
     return room, reason
+
+
+@subroutine
+def _pairs_coming(s: State) -> int:
+    """Those that may reach the buffer even if no new frame begins. Each has a place kept for it.
+
+    Frames in Bob's window are not among them: only later frames can push them out, so a source
+    that waited for their sake would wait for ever.
+    """
+    pairs = 0
+    for number in range(s.stage_count):
+        stage = s.stages[number]
+        frames = stage.emitted
+        if number:
+            inputs = inputs_ready(stage.survivors + pairs, stage.branches, stage.stride)
+            to_go = s.shapes[stage.first_shape + stage.round].to_go
+            spare = inputs - stage.entered - stage.expired - to_go
+            if spare >= 0:
+                frames += 1 + spare // (stage.outputs + stage.checks - stage.catalysts)
+        pairs = (max(frames - (stage.needs - 1), stage.released) - stage.heard) * stage.outputs
+    return pairs
 
 
 @subroutine
@@ -323,15 +350,24 @@ def _frames_that_fit(s: State, qubits: int) -> int:
 
 @subroutine
 def _end_stall(s: State, draws: Draws, reason: int, since: float, until: float) -> None:
-    """It is a stall only from when a pair came that found no room."""
-    paced = s.arrivals.rate > 0
-    if paced:
-        since = max(since, arrivals.needs_room(s.arrivals, draws))
+    """It is a stall only from when a pair came that found no room.
+
+    But in a run with a buffer, a random source with no qubit or place to try for simply stops its
+    clock. That has the same statistics as starting afresh, and leaves every pair its own gap
+    however the stalls fall, so that the times and the risks of a stretch soon agree.
+    """
+    a, paced = s.arrivals, s.arrivals.rate > 0
+    no_room = reason in (MEMORY, BUFFER)
+    stops_clock = s.buffer.size > 0 and no_room and a.poisson and not a.drop
+    if paced and not stops_clock:
+        since = max(since, arrivals.needs_room(a, draws))
     if later(until, since):
         s.stall_counts[reason] += 1
         s.stall_seconds[reason] += until - since
-        if paced:
-            arrivals.resume(s.arrivals, draws, until, reason == MEMORY)
+        if stops_clock:
+            a.origin += until - since
+        elif paced:
+            arrivals.resume(a, draws, until, no_room)
 
 
 # Rounds.

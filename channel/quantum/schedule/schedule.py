@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ebitflow.channel.quantum.buffering import MAX_PENDING
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.draws import key
 from ebitflow.channel.quantum.schedule import arrivals, rules
+from ebitflow.channel.quantum.schedule.buffer_rules import DEPARTURE, PAIR, REQUEST, Shelves
 from ebitflow.channel.quantum.schedule.calls import with_fixed_types
 from ebitflow.channel.quantum.schedule.references import by_reference
 from ebitflow.channel.quantum.schedule.state import (
@@ -20,6 +22,7 @@ from ebitflow.channel.quantum.schedule.state import (
     NOT_STALLED,
     STALLS,
     Arrivals,
+    BufferState,
     Draws,
     Pool,
     RoundLog,
@@ -107,9 +110,17 @@ class Schedule:
                 block_spent=REFILL_CODE.m,
                 block_time=hardware.local.round_time(refill),
             )
+        s.buffer = _buffer(hardware, chain[-1])
+        self.shelves = Shelves(
+            pairs=np.zeros(1, PAIR),
+            requests=np.zeros(MAX_PENDING if s.buffer.size else 1, REQUEST),
+            departures=np.zeros(1, DEPARTURE),
+        )
         self.stages = s.stages[: len(chain)]
         self._rate = hardware.rate
-        self._instant = not (hardware.rate or s.stages[0].round_time) and first.link == Link()
+        self._instant = (
+            not (hardware.rate or s.stages[0].round_time) and first.stream_link == Link()
+        )
 
         first_stage = s.stages[0]
         pairs = max(REFILL_CODE.n, *(shape.takes for shape in s.shapes[: first_stage.shapes]))
@@ -129,6 +140,8 @@ class Schedule:
         stage, pool = self.stages[terms.stage], self.state.pool
         needs = terms.frames_needed(bob.window, bob.step)
         stage.needs, stage.consumer = min(needs, terms.frames or needs), bob.consumer
+        if terms.last:
+            self.state.buffer.risks_shared = terms.two_way
         if terms.pooled:
             pool.size, pool.joining = bob.pool, self._instant and bob.pool < stage.batch * pool.each
 
@@ -147,6 +160,23 @@ class Schedule:
                 f"With --qubits {s.qubits} no pair can be released: this {what} and window "
                 f"hold {least} at once. Use --qubits {least} or more, or a shorter --window."
             )
+        if s.qubits:
+            s.buffer.most = min(s.buffer.size, s.qubits - least + 1)
+        if s.buffer.demand and s.buffer.most < (pairs := s.buffer.demand_pairs):
+            raise InputError(
+                f"With --qubits {s.qubits} no request could be served: making a pair takes {least} "
+                f"qubits, while the request's other {pairs - 1} wait in the buffer. Use --qubits "
+                f"{least + pairs - 1} or more, or lower --demand-pairs."
+            )
+
+    def make_room_in_buffer(self, pairs: int) -> None:
+        """Let the shelves take so many more pairs."""
+        shelves, held = self.shelves, self.state.buffer.stop - self.state.buffer.first
+        if held + pairs > len(shelves.pairs):
+            length = 1 << (held + pairs).bit_length()
+            # A ring that is repeated has every entry in the place that it must now have.
+            ring = np.tile(shelves.pairs, length // len(shelves.pairs))
+            self.shelves = shelves._replace(pairs=ring, departures=np.zeros(length, DEPARTURE))
 
     def supply(self, catalysts: int) -> None:
         """Fill the pool from outside."""
@@ -233,7 +263,8 @@ class Schedule:
     def meters(self) -> dict[str, Meter]:
         s = self.state
         pool = {"pool": s.pool_meter} if s.pool.each else {}
-        return {"frames": s.frames_meter, "qubits": s.qubits_meter, **pool}
+        buffer = {"buffer": s.buffer.meter} if s.buffer.size else {}
+        return {"frames": s.frames_meter, "qubits": s.qubits_meter, **pool, **buffer}
 
     def warm_up(self) -> None:
         """Load the compiled rules, so that the first frames are not timed with that."""
@@ -265,6 +296,28 @@ def compiled_view(state: Record) -> Any:
 
 _dtype = cache(np.dtype)
 """numba knows a record's type at once only by the very same object."""
+
+
+def _buffer(hardware: Hardware, last: Terms) -> BufferState:
+    buffer = hardware.buffer
+    return BufferState(
+        size=buffer.size,
+        pauses=buffer.pauses,
+        replaces=buffer.when_full == "replace",
+        takes_best=buffer.take == "best",
+        demand=buffer.demand,
+        demand_pairs=buffer.demand_pairs,
+        deadline=buffer.deadline,
+        demand_key=key(hardware.seed, "demand"),
+        t1=hardware.t1,
+        t2=hardware.t2,
+        most=buffer.size,
+        head=last.scheme.head,
+        awaiting_stream=buffer.demand > 0,
+        next_request=inf,
+        expiry=inf,
+        due=inf,
+    )
 
 
 def _add_stage(
@@ -302,11 +355,12 @@ def _add_stage(
 
 def _shapes(scheme: Scheme, local: LocalHardware) -> list[RoundShape]:
     if scheme.program:
-        return [_shape_of(round_, local) for round_ in scheme.program.rounds]
+        return [_shape_of(round_, scheme.code.n, local) for round_ in scheme.program.rounds]
     round_ = local.round_of(scheme)
     shape = RoundShape(
         takes=scheme.code.n,
         spent=scheme.code.m,
+        to_go=scheme.code.n,
         seconds=local.round_time(scheme),
         gates_at_once=round_.most_at_once if round_ else 0,
         gate_seconds=round_.depth * local.gate_time if round_ else 0.0,
@@ -316,13 +370,15 @@ def _shapes(scheme: Scheme, local: LocalHardware) -> list[RoundShape]:
     return [shape]
 
 
-def _shape_of(round_: ProgramRound, local: LocalHardware) -> RoundShape:
+def _shape_of(round_: ProgramRound, frame_takes: int, local: LocalHardware) -> RoundShape:
     starts, seconds = local.step_times(round_)
     gates = [t for t, step in zip(starts, round_.steps, strict=True) if len(step.qubits) == 2]
     running = (sum(t <= now and later(t + local.gate_time, now) for t in gates) for now in gates)
+    opens_stream = round_.first_take == frame_takes and not round_.live
     return RoundShape(
         takes=round_.takes,
         spent=round_.checks,
+        to_go=frame_takes + (round_.takes if opens_stream else -round_.first_take),
         seconds=seconds,
         gates_at_once=max(running, default=0),
         gate_seconds=max(gates) + local.gate_time if gates else 0.0,

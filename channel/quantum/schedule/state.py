@@ -12,8 +12,8 @@ from ebitflow.protocol.frames import Seconds
 from ebitflow.protocol.occupancy import Meter
 from ebitflow.protocol.records import Record, record
 
-STALLS = "memory", "catalysts", "backpressure", "gates"
-MEMORY, CATALYSTS, BACKPRESSURE, GATES = cast(list[int], np.arange(len(STALLS)))
+STALLS = "memory", "catalysts", "backpressure", "gates", "buffer"
+MEMORY, CATALYSTS, BACKPRESSURE, GATES, BUFFER = cast(list[int], np.arange(len(STALLS)))
 """What can hold the source back: the places in `STALLS`. numba compiles anew for a literal."""
 NOT_STALLED = ENDLESS = -1
 EXPIRY = -1
@@ -77,6 +77,8 @@ class RoundShape(Record):
     takes: int
     spent: int
     """The noisy pairs that it waits for, and the qubits that it measures."""
+    to_go: int
+    """The pairs that it and the rest of its frame take, if no check fails."""
     seconds: float
     gates_at_once: int
     gate_seconds: float
@@ -175,6 +177,49 @@ class StageState(Record):
 
 
 @record
+class BufferState(Record):
+    """The released pairs that wait for a request, and the requests that wait for pairs."""
+
+    size: int
+    """0 if there is no buffer. This and the fields down to `deadline` are from `Buffering`."""
+    pauses: bool
+    replaces: bool
+    takes_best: bool
+    demand: float
+    demand_pairs: int
+    deadline: float
+    demand_key: int
+    t1: float
+    t2: float
+    most: int
+    """The pairs that the memory is sure to leave room for, up to the size."""
+    head: int
+    """The last stage's first frames, which release no pair."""
+    risks_shared: bool
+    """Whether Bob sends Alice a word on each pair, so that she can know its risk too."""
+
+    first: int
+    stop: int
+    first_request: int
+    stop_request: int
+    """The places in the two rings of the `Shelves` that are taken."""
+    logged: int
+    """Its `departures`."""
+    made: int
+    turned_away: int
+    """All requests, and those that found the queue full."""
+    awaiting_stream: bool
+    """Whether the simulated demand has yet to begin."""
+    closed: bool
+    next_request: float
+    expiry: float
+    """When the first pair will have decayed to the target."""
+    due: float
+    """The earlier of those two, or the first request's deadline."""
+    meter: Meter
+
+
+@record
 class State(Record):
     """The two nodes, as one: a qubit is taken until both parties are done with it."""
 
@@ -190,10 +235,11 @@ class State(Record):
     shapes: Annotated[list[RoundShape], MAX_ROUNDS + MAX_STAGES]
     arrivals: Arrivals
     pool: Pool
+    buffer: BufferState
 
     now: float
     due: float
-    """When some stage next has a round to start, or a round's spent qubits are free."""
+    """When some stage next has a round to start, spent qubits are free, or the buffer is due."""
     gates_free: float
     rested: float
     allowed: int

@@ -1,0 +1,90 @@
+"""The buffer's books: what became of each request, and of each pair."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ebitflow.channel.quantum.schedule.buffer_rules import ENDINGS, LEFT
+from ebitflow.channel.quantum.schedule.state import BufferState
+from ebitflow.channel.statistics.availability import Availability
+from ebitflow.channel.statistics.expectation import Expectation
+from ebitflow.channel.statistics.latency import Histogram
+from ebitflow.channel.statistics.tally import Tally, burst_of
+from ebitflow.protocol.circuits.scheme import Scheme
+from ebitflow.protocol.frames import Frames
+
+
+@dataclass(frozen=True)
+class UsageReport:
+    """Attributes:
+
+    made, served, waiting: Requests. The others have failed.
+    turned_away: Those that failed because too many were waiting.
+    availability_interval: 95%, of the share that is served; None before any request.
+    waits, stored: How long each served request had waited, and each used pair in the buffer.
+    pairs: How many met each of the `ENDINGS`. Those that are still here count as left.
+    level, most: The pairs in the buffer now, and the most that the memory is sure to allow.
+    tally: The errors on the pairs as they were used. With no referee it is empty.
+    expectation: Their risks then, if Bob gave any.
+    """
+
+    made: int
+    served: int
+    waiting: int
+    turned_away: int
+    availability_interval: tuple[float, float] | None
+    waits: Histogram
+    stored: Histogram
+    pairs: Mapping[str, int]
+    level: int
+    most: int
+    tally: Tally
+    expectation: Expectation
+
+
+class Usage:
+    """For a buffer of that `size`, which is filled by this scheme."""
+
+    def __init__(self, scheme: Scheme, size: int) -> None:
+        self._endings = np.zeros(len(ENDINGS), np.int64)
+        self._availability = Availability(burst=size + 1)
+        self._waits, self._stored = Histogram(), Histogram()
+        self._tally, self._expectation = Tally.of(scheme), Expectation(burst_of(scheme))
+
+    def add(
+        self, endings: NDArray[np.int64], used: NDArray[Any], errors: Frames | None, has_risks: bool
+    ) -> None:
+        """Pairs have met these endings. `used` has the `DEPARTURE` of those that requests took."""
+        self._endings += np.bincount(endings, minlength=len(ENDINGS))
+        tickets, times = used["ticket"], used["time"]
+        firsts = np.diff(tickets, prepend=-1) > 0  # a request's pairs leave together
+        self._availability.add(tickets[firsts])
+        self._waits.add_each((times - used["made"])[firsts])
+        self._stored.add_each(times - used["pair"]["since"])
+        if errors is not None:
+            self._tally.add(errors)
+        if has_risks:
+            self._expectation.add(used["risk"].copy())
+
+    def report(self, state: BufferState) -> UsageReport:
+        """Valid at any moment of the run."""
+        endings, held = self._endings.copy(), state.stop - state.first
+        endings[LEFT] += held
+        waiting = state.stop_request - state.first_request
+        return UsageReport(
+            made=state.made,
+            served=self._availability.served,
+            waiting=waiting,
+            turned_away=state.turned_away,
+            availability_interval=self._availability.interval(state.made, waiting),
+            waits=self._waits,
+            stored=self._stored,
+            pairs=dict(zip(ENDINGS, endings.tolist(), strict=True)),
+            level=min(held, state.size),
+            most=state.most,
+            tally=self._tally,
+            expectation=self._expectation,
+        )
