@@ -13,7 +13,7 @@ from ebitflow.protocol.noise import Noise
 from ebitflow.run.assembly import hardware_of
 from ebitflow.settings.flags import Settings
 from ebitflow.study.key import bb84_bits
-from ebitflow.study.objective import KEYS, Figures
+from ebitflow.study.measures import KEYS, Figures
 from ebitflow.study.point import Point, check
 from ebitflow.study.progress import counted
 from ebitflow.study.study_file import Study
@@ -118,6 +118,11 @@ class Conditions:
             "basis": basis,
             **{key: row.get(key) for key in (*later, *KEYS)},
         }
+
+
+def code_of(baseline: Figures) -> str:
+    """What `--code` would take to run this baseline."""
+    return _CODES.get((baseline["baseline"], baseline["rounds"]), "none")
 
 
 def pending_baselines(study: Study, runs: Runs) -> list[Point]:

@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from ebitflow.settings.loading import THEN
-from ebitflow.study.baselines import BBPSSW, DEJMPS, Conditions, Runs
-from ebitflow.study.objective import INFIDELITIES, Figures
+from ebitflow.study.baselines import BBPSSW, DEJMPS, Conditions, Runs, code_of
+from ebitflow.study.contest import contenders
+from ebitflow.study.measures import INFIDELITIES, Figures
 from ebitflow.study.panels import Plot, plain
 from ebitflow.study.point import Point
-from ebitflow.study.ranking import CHOICES, contenders, grouped
+from ebitflow.study.ranking import grouped
 from ebitflow.study.study_file import Study, brief
 
 _MAX_SIDE = 12
@@ -62,8 +63,7 @@ def cells(study: Study, rows: Mapping[str, Figures], runs: Runs) -> dict[tuple[s
         others = contenders(study, Conditions.of(study, points[0]), runs)
         for other in others:
             if other["baseline"] in (BBPSSW, DEJMPS) and study.objective.met(other):
-                code = " then ".join([other["baseline"].lower()] * other["rounds"])
-                able.append((other["yield"], True, _lines(code)))
+                able.append((other["yield"], True, _lines(code_of(other))))
         if able:
             best, _, name = max(able)
             found[where] = Cell(name, best, max((y for y, own, _ in able if own), default=0.0))
@@ -72,7 +72,7 @@ def cells(study: Study, rows: Mapping[str, Figures], runs: Runs) -> dict[tuple[s
 
 def best_map(study: Study, rows: Mapping[str, Figures], runs: Runs) -> Plot | None:
     """If the study sweeps codes against two conditions, for the most yield at some fidelity."""
-    keys, aim = [key for key in study.varied if key not in CHOICES], study.objective
+    keys, aim = study.conditions, study.objective
     limited = any(name in INFIDELITIES for name, _ in aim.at_most)
     if not (
         "code" in study.varied
@@ -114,7 +114,7 @@ def best_map(study: Study, rows: Mapping[str, Figures], runs: Runs) -> Plot | No
 
 
 def _name(study: Study, point: Point) -> str:
-    others = [key for key in study.varied if key in CHOICES and key != "code"]
+    others = [key for key in study.choices if key != "code"]
     lines = (brief(f"{key} = {point.typed[key]}", 22) for key in others)
     return "\n".join([_lines(point.typed["code"]), *lines])
 

@@ -1,29 +1,18 @@
 """What a study's user wants, and how well a set of figures serves it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
-Figures = Mapping[str, Any]
-"""Measures by their names in results.csv. None, or no entry, is a measure that has no value."""
-
-MEASURES = {
-    "infidelity": "infidelity",
-    "expected_infidelity": "expected infidelity",
-    "yield": "yield",
-    "secret_yield": "six-state key",
-    "bb84_yield": "BB84 key",
-    "net_per_second": "net pairs a second",
-    "latency_mean_ms": "mean latency (ms)",
-    "latency_p50_ms": "median latency (ms)",
-    "latency_p99_ms": "99th percentile of latency (ms)",
-    "latency_max_ms": "longest latency (ms)",
-    "qubits_mean": "mean qubits held",
-    "qubits_peak": "peak qubits held",
-}
-"""Those that an aim may name."""
-INFIDELITIES = ("infidelity", "expected_infidelity")
-KEYS = ("secret_yield", "bb84_yield")
+from ebitflow.study.measures import (
+    INFIDELITIES,
+    MEASURES,
+    Figures,
+    by_expectation,
+    chance_range,
+    interval,
+    judged,
+    unit,
+)
 
 
 @dataclass(frozen=True)
@@ -41,13 +30,21 @@ class Objective:
     at_least: tuple[tuple[str, float], ...] = ()
 
     def __str__(self) -> str:
-        limits = [f"{MEASURES[name]} at most {value:g}" for name, value in self.at_most]
-        limits += [f"{MEASURES[name]} at least {value:g}" for name, value in self.at_least]
         goal = f"{'maximize' if self.maximize else 'minimize'} {MEASURES[self.measure]}"
-        return f"{goal}, with {' and '.join(limits)}" if limits else goal
+        return f"{goal}, with {self.limits}" if self.limits else goal
+
+    @property
+    def limits(self) -> str:
+        """In words, or "" if there are none."""
+        return " and ".join(
+            f"{MEASURES[name]} {side} {value:g}{unit(name)}"
+            for side, limits in (("at most", self.at_most), ("at least", self.at_least))
+            for name, value in limits
+        )
 
     @property
     def measures(self) -> list[str]:
+        """The one to minimize or maximize, and then those that have limits."""
         return [self.measure, *dict((*self.at_most, *self.at_least))]
 
     @property
@@ -57,46 +54,45 @@ class Objective:
 
     def applies(self, figures: Figures) -> bool:
         """Whether the figures have all that the aim goes by."""
-        judged = "expected_infidelity" if by_expectation(figures) else "infidelity"
+        return not self._lacking(figures)
+
+    def _lacking(self, figures: Figures) -> list[str]:
+        infidelity = "expected_infidelity" if by_expectation(figures) else "infidelity"
         others = [name for name in self.measures if name != "infidelity"]
-        return all(figures.get(name) is not None for name in (judged, *others))
+        return [name for name in (infidelity, *others) if figures.get(name) is None]
+
+    def misses(self, figures: Figures) -> list[str]:
+        """Each reason why these figures do not meet the aim."""
+        if figures.get("bottleneck"):
+            return ["there is no steady state"]
+        if lacking := self._lacking(figures):
+            return [f"there is no figure for {MEASURES[lacking[0]]}"]
+        reasons = []
+        for name, most in self.at_most:
+            if judged(figures, name) > most:
+                verb = "is" if interval(figures, name)[0] > most else "may be"
+                reasons.append(f"{MEASURES[name]} {verb} over {most:g}{unit(name)}")
+        for name, least in self.at_least:
+            if judged(figures, name) < least:
+                verb = "is" if interval(figures, name)[1] < least else "may be"
+                reasons.append(f"{MEASURES[name]} {verb} under {least:g}{unit(name)}")
+        return reasons
 
     def met(self, figures: Figures) -> bool:
-        return (
-            self.applies(figures)
-            and not figures.get("bottleneck")
-            and all(_safe(figures, name) <= most for name, most in self.at_most)
-            and all(_safe(figures, name) >= least for name, least in self.at_least)
-        )
+        """Whether the figures are steady and within every limit."""
+        return not self.misses(figures)
 
     def cost(self, figures: Figures) -> tuple[float, float]:
         """Lower is better. Infidelity breaks a tie."""
-        value = _safe(figures, self.measure)
-        return -value if self.maximize else value, _safe(figures, "infidelity")
+        value = judged(figures, self.measure)
+        return -value if self.maximize else value, judged(figures, "infidelity")
 
     def best(self, candidates: Iterable[Figures]) -> Figures | None:
+        """None if no candidate meets the aim."""
         return min(filter(self.met, candidates), key=self.cost, default=None)
 
     def close(self, one: Figures, other: Figures) -> bool:
         """Whether chance could have put these two in the wrong order."""
-        if self.measure not in INFIDELITIES:
-            return False
-        (low, high), (other_low, other_high) = (interval(f, self.measure) for f in (one, other))
+        low, high = chance_range(one, self.measure)
+        other_low, other_high = chance_range(other, self.measure)
         return low <= other_high and other_low <= high
-
-
-def by_expectation(figures: Figures) -> bool:
-    """Whether the count is missing or only a bound, and the expectation is judged in its place."""
-    return not figures["infidelity"] and figures.get("expected_high") is not None
-
-
-def interval(figures: Figures, name: str = "infidelity") -> tuple[float, float]:
-    """The one that an aim goes by. Figures with no interval have no width."""
-    if (name != "infidelity" or by_expectation(figures)) and "expected_high" in figures:
-        return figures["expected_low"], figures["expected_high"]
-    exact = figures["infidelity"]
-    return figures.get("infidelity_low", exact), figures.get("infidelity_high", exact)
-
-
-def _safe(figures: Figures, name: str) -> float:
-    return interval(figures, name)[1] if name in INFIDELITIES else float(figures[name])

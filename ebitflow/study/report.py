@@ -11,14 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup, escape
 from matplotlib import style
 
 from ebitflow import __version__
 from ebitflow.protocol.errors import printable
 from ebitflow.settings.flags import option
-from ebitflow.study import ranking
+from ebitflow.study import ranking, wording
+from ebitflow.study.answer import answer, question, why_not
 from ebitflow.study.baselines import Conditions, Runs
-from ebitflow.study.objective import Figures, by_expectation
+from ebitflow.study.measures import Figures, by_expectation
 from ebitflow.study.panels import STYLE
 from ebitflow.study.plots import Plotter
 from ebitflow.study.point import Point
@@ -32,48 +34,31 @@ from ebitflow.study.results import (
     table,
 )
 from ebitflow.study.study_file import Study, brief, describe
+from ebitflow.study.tables import baseline_columns, point_columns
 from ebitflow.study.writing import replace_file
 
 _MAX_PRINTED = 12
 _DPI = 200
+_EXPONENT = re.compile(r"\[?[\d.]+e-\d+[],]*")
 _NOT_PLAIN = re.compile(r"[^ -~\t\n\xa0]+")
 """All but ASCII text, and the white space that the page is laid out with."""
 
 
 def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: Path) -> list[str]:
     """Returns its findings, as lines of text."""
-    points = {point.name: point for point in study.points if point.name in rows}
-    rankings = ranking.rankings(study, rows, runs)
-    winners = [each.best for each in rankings if each.best]
-    best, ringed = study.objective.best(winners), {row["point"] for row in winners}
-    findings = [f"Aim: {study.objective}."]
-    if best:
-        label = "; ".join(filter(None, (study.label(points[best["point"]]), ranking.planned(best))))
-        findings.append(
-            f"Best of all: {label} ({ranking.figures(best, study.objective.measures)})."
-        )
-    else:
-        findings.append("No simulated point meets the aim.")
-    modelled = any(row["expected_infidelity"] is not None for row in rows.values())
-    if any(point.settings.device for point in points.values()):
-        findings.append(
-            "A device counts no bad pairs, so its points are ranked by Bob's expectation, and "
-            "cannot win without one. The baselines ran on the built-in simulator."
-        )
-    if any(by_expectation(row) and row["bad_pairs"] == 0 for row in rows.values()):
-        findings.append("Where no bad pair was seen, points are ranked by Bob's expectation.")
-    if slow := sum(bool(row["bottleneck"]) for row in rows.values()):
-        findings.append(
-            f"No steady state at {slow} of {len(rows)} points, which cannot win: the link or the "
-            "decoder is too slow for the rate."
-        )
-    baseline_groups = ranking.baseline_groups(study, rows)
-    replace_file(folder / BASELINES, table(_baseline_rows(baseline_groups, runs)))
+    points = [point for point in study.points if point.name in rows]
+    rankings, ringed = ranking.rankings(study, rows, runs), ranking.winners(study, rows)
+    best = next(iter(ranking.leaders(study, points, rows)), None)
+    groups = ranking.baseline_groups(study, rows)
+    replace_file(folder / BASELINES, table(_baseline_rows(groups, runs)))
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters["unbroken"] = _unbroken
     template = environment.from_string(files(__package__).joinpath(REPORT).read_text("utf-8"))
     page = template.render(
         study=study,
-        findings=findings,
+        question=question(study),
+        answer=answer(study, rows, rankings),
+        caveats=[*_caveats(points, rows)],
         notes=[
             *study.remarks,
             *study.code_notes,
@@ -81,37 +66,73 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
             *outdated(study, rows, runs),
             *approximated(rows),
         ],
-        command=best and command(points[best["point"]], best),
+        command=best and command(best, rows[best.name]),
         rankings=rankings,
-        plots=list(
-            _plots(Plotter(study, rows, runs, ringed if len(ringed) < len(rows) else set()), folder)
-        ),
+        why_not=lambda missed: why_not(study, (rows[point.name] for point in missed)),
+        plots=[*_plots(Plotter(study, rows, runs, ringed), folder)],
         baselines=[
-            (describe(t, t), c.hashing_yield, [*c.baselines(runs)]) for c, t, _ in baseline_groups
+            (describe(typed, typed), conditions.hashing_yield, [*conditions.baselines(runs)])
+            for conditions, typed, _ in groups
         ],
-        spared=list(
-            dict.fromkeys(n for p in points.values() for n in Conditions.of(study, p).spared)
-        ),
-        noisy_gates=any(p.settings.gate_noise or p.settings.device for p in points.values()),
-        points=[(point, rows[name]) for name, point in points.items()],
+        spared=list(dict.fromkeys(n for p in points for n in Conditions.of(study, p).spared)),
+        noisy_gates=any(p.settings.gate_noise or p.settings.device for p in points),
+        points=[(point, rows[point.name]) for point in points],
+        point_columns=point_columns(study, rows.values()),
+        baseline_columns=baseline_columns(study),
         ringed=ringed,
-        modelled=modelled,
-        say=ranking,
+        modelled=any(row["expected_infidelity"] is not None for row in rows.values()),
+        say=wording,
         brief=brief,
         version=__version__,
     )
     replace_file(folder / REPORT, _controls_spelt_out(page))
+    return [
+        f"Aim: {study.objective}.",
+        _best_of_all(study, best, rows),
+        *_caveats(points, rows),
+        *_by_condition(study, rankings),
+    ]
+
+
+def _best_of_all(study: Study, best: Point | None, rows: Mapping[str, Figures]) -> str:
+    if not best:
+        return "No simulated point meets the aim."
+    row = rows[best.name]
+    label = "; ".join(filter(None, (study.label(best), wording.planned(row))))
+    return f"Best of all: {label} ({wording.figures(row, study.objective.measures)})."
+
+
+def _caveats(points: list[Point], rows: Mapping[str, Figures]) -> Iterator[str]:
+    if any(point.settings.device for point in points):
+        yield (
+            "A device counts no bad pairs, so its points are ranked by Bob's expectation, and "
+            "cannot win without one. The baselines ran on the built-in simulator."
+        )
+    if any(by_expectation(row) and row["bad_pairs"] == 0 for row in rows.values()):
+        yield "Where no bad pair was seen, points are ranked by Bob's expectation."
+    if slow := sum(bool(row["bottleneck"]) for row in rows.values()):
+        yield (
+            f"No steady state at {slow} of {len(rows)} points, which cannot win: the link or the "
+            "decoder is too slow for the rate."
+        )
+
+
+def _by_condition(study: Study, rankings: list[ranking.Ranking]) -> Iterator[str]:
     for each in rankings[:_MAX_PRINTED]:
         if each.where and each.best:
-            own = ranking.figures(each.best, study.objective.measures)
-            findings.append(
-                f"With {each.where}: {f'{each.choice} ({own})' if each.choice else own}."
-            )
+            own = wording.figures(each.best, study.objective.measures)
+            yield f"With {each.where}: {f'{each.choice} ({own})' if each.choice else own}."
         elif each.where:
-            findings.append(f"With {each.where}: no point meets the aim.")
-        findings.append(f"  {each.contest}")
-    more = len(rankings) - _MAX_PRINTED
-    return findings + [f"The report has {more} more conditions."] * (more > 0)
+            yield f"With {each.where}: no point meets the aim."
+        yield f"  {each.contest}"
+    if (more := len(rankings) - _MAX_PRINTED) > 0:
+        yield f"The report has {more} more conditions."
+
+
+def _unbroken(text: str) -> Markup:
+    """As HTML whose lines end neither at the sign of an exponent nor beside a setting's "="."""
+    safe = str(escape(text.replace(" = ", "\xa0=\xa0")))
+    return Markup(_EXPONENT.sub(r'<span class="whole">\g<0></span>', safe))
 
 
 def _controls_spelt_out(page: str) -> str:
@@ -134,7 +155,7 @@ def _baseline_rows(groups: list[ranking.BaselineGroup], runs: Runs) -> Iterator[
             yield {"version": VERSION, **typed, **figures}
 
 
-def _plots(plotter: Plotter, folder: Path) -> Iterator[dict[str, str]]:
+def _plots(plotter: Plotter, folder: Path) -> Iterator[dict[str, Any]]:
     with style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of a missing glyph, or an empty log axis
         for name, title, caption, figure in plotter.plots():
@@ -144,4 +165,10 @@ def _plots(plotter: Plotter, folder: Path) -> Iterator[dict[str, str]]:
             replace_file(folder / f"{name}.png", png.getvalue())
             replace_file(folder / f"{name}.svg", svg.getvalue())
             image = b64encode(svg.getvalue()).decode()
-            yield {"name": name, "title": title, "caption": caption, "image": image}
+            yield {
+                "name": name,
+                "title": title,
+                "caption": caption,
+                "image": image,
+                "inches": figure.get_figwidth(),
+            }

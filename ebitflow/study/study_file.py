@@ -22,12 +22,18 @@ from ebitflow.settings.toml_text import parse_toml
 from ebitflow.settings.typed_text import flag_name, is_list_of, typed_text
 from ebitflow.settings.units import whole
 from ebitflow.study import MAX_POINTS
-from ebitflow.study.objective import MEASURES, Objective
+from ebitflow.study.measures import MEASURES
+from ebitflow.study.objective import Objective
 from ebitflow.study.planned import PLANNED
 from ebitflow.study.point import Point, Reader, check, out_of_reach
 from ebitflow.study.progress import counted
 
 VERSION = 1
+CHOICES = (
+    *("code", "construction", "catalyst", "pool", "first_pool", "decoder", "window", "step"),
+    *("qubits", "overflow", "cutoff", "wait_cutoff", "batch", "in_flight", "target"),
+)
+"""What a user is free to pick. Every other setting is a condition that they must live with."""
 _MAX_TOLD = 6
 _NO_FILE = Path("study")
 _TABLES = ("fixed", "sweep", "stop", "aim")
@@ -52,6 +58,16 @@ class Study:
     @property
     def varied(self) -> list[str]:
         return [key for key, values in self.axes.items() if len(values) > 1]
+
+    @property
+    def choices(self) -> list[str]:
+        """The varied keys that its user is free to pick."""
+        return [key for key in self.varied if key in CHOICES]
+
+    @property
+    def conditions(self) -> list[str]:
+        """The other varied keys."""
+        return [key for key in self.varied if key not in CHOICES]
 
     @cached_property
     def planned(self) -> bool:

@@ -18,7 +18,6 @@ from ebitflow.study.cluster import (
 )
 from ebitflow.study.point import Point
 from ebitflow.study.progress import bar, tell
-from ebitflow.study.ranking import infidelity, planned, unsteady
 from ebitflow.study.results import (
     REPORT,
     Results,
@@ -29,6 +28,7 @@ from ebitflow.study.results import (
     reached,
 )
 from ebitflow.study.study_file import Study
+from ebitflow.study.wording import infidelity, planned, unsteady
 
 Runner = Callable[[list[Point]], Iterator[Outcome]]
 

@@ -1,12 +1,15 @@
 """Studies written and run inside the test's own process."""
 
 import csv
+from pathlib import Path
 
 from ebitflow.study.baselines import pending_baselines
+from ebitflow.study.measures import MEASURES
 from ebitflow.study.point import measure
 from ebitflow.study.results import open_results
 from ebitflow.study.study_file import read_study
 
+EXAMPLES = Path(__file__).parents[2] / "examples" / "studies"
 SMALL = """
 [fixed]
 code = "forney"
@@ -33,6 +36,22 @@ def complete(study, folder, told=None):
             results.add(point, measure(point))
         results.save()
     return results.rows, len(pending)
+
+
+def made_up(study, **columns):
+    """Rows that need no run. They are alike but for `columns`, which give a value for each."""
+    usual = {
+        **dict.fromkeys((*MEASURES, "seconds", "frames", "rate", "failures", "stalls", "seed"), 1),
+        **dict.fromkeys(("expected_infidelity", "expected_high", "released_pairs")),
+        **dict.fromkeys(("bottleneck", "warnings", "models"), ""),
+        **dict.fromkeys(("bad_pairs", "bad_decoding", "revision"), 1),
+        **{"infidelity": 1e-3, "infidelity_low": 5e-4, "infidelity_high": 2e-3},
+        "net_per_second": 1000,
+    }
+    return {
+        point.name: usual | {"point": point.name} | {key: v[i] for key, v in columns.items()}
+        for i, point in enumerate(study.points)
+    }
 
 
 def baseline_runs(study, folder):

@@ -1,13 +1,12 @@
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
-from ebitflow.study.ranking import infidelity, rankings
+from ebitflow.study.ranking import rankings
 from ebitflow.study.study_file import read_study
-from tests.study.studies import baseline_runs, complete, study_of
+from ebitflow.study.wording import infidelity
+from tests.study.studies import EXAMPLES, baseline_runs, complete, study_of
 
-WINDOW_STUDY = Path(__file__).parents[2] / "examples" / "studies" / "window.toml"
 CODES = "[sweep]\ncode = ['forney', 'half-d5']\n[fixed]\nframes = 100\nnoise = 0.01\n"
 
 
@@ -76,7 +75,7 @@ def test_no_bad_pair_reads_as_a_bound():
 
 
 def test_in_the_first_example_the_best_window_grows_with_the_memory_s_lifetime(tmp_path):
-    study = read_study(WINDOW_STUDY)
+    study = read_study(EXAMPLES / "window.toml")
     corners = [
         replace(point, settings=replace(point.settings, frames=100_000))
         for point in study.points

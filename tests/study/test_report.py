@@ -69,7 +69,13 @@ def test_the_report_stands_alone_and_keeps_a_user_s_text_as_text(tmp_path):
     findings = write_report(study, rows, runs, tmp_path)
     page = Page((tmp_path / "report.html").read_text())
     assert "script" not in page.tags
-    for text in (name, findings[1], "five-qubit block code", "BBPSSW", "hashing bound is 0.903"):
+    for text in (
+        name,
+        findings[0].removeprefix("Aim: "),
+        "five-qubit block code",
+        "BBPSSW",
+        "hashing bound is 0.903",
+    ):
         assert text in page.text
     assert all(link.startswith("data:") for link in page.links)
     images = [b64decode(link.partition(",")[2]) for link in page.links if "svg" in link[:20]]
