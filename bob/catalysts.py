@@ -86,8 +86,8 @@ class RecyclingReleases(Releases):
     def after(self, batch: Paired, seen: int, committed: int, now: float) -> Iterator[Release]:
         if batch.own.refill and batch.own.start == self.pool.blocks:
             spoilt = batch.syndromes.any(axis=1)
-            if batch.erased is not None:
-                spoilt |= batch.erased.any(axis=1)
+            if batch.readings.erased is not None:
+                spoilt |= batch.readings.erased.any(axis=1)
             kept = np.where(spoilt, Fate.WITHHELD, Fate.RECYCLED).astype(np.uint8).tobytes()
             self._top_up(self.frames, kept)
             yield self._release(0, seen, 0.0)

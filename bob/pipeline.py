@@ -1,6 +1,7 @@
 """One stream's way through Bob: outcomes, syndromes, the decoder, releases."""
 
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +12,19 @@ from ebitflow.bob.decoders.default import default_decoder
 from ebitflow.bob.decoders.interface import Decoder, Problem
 from ebitflow.bob.decoders.posterior import PosteriorDecoder
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
+from ebitflow.bob.learning.learning import Learning
+from ebitflow.bob.learning.recent import Recent
 from ebitflow.bob.live_window import LiveWindow
 from ebitflow.bob.releases import Releases, Shape
 from ebitflow.bob.restarts import RestartingReleases
 from ebitflow.bob.risks import check_target
 from ebitflow.bob.scheduling import DecoderQueue, Decoding
-from ebitflow.bob.syndromes import Paired, Pairing
+from ebitflow.bob.syndromes import Paired, Pairing, Readings
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.protocol.forking import Forkable
 from ebitflow.protocol.frames import Frames, Seconds
 from ebitflow.protocol.wire.messages import ALICE, SOURCE, Glimpse, Outcomes, Position, Release
-from ebitflow.protocol.wire.terms import Terms
+from ebitflow.protocol.wire.terms import Terms, check_learning
 
 _MOST_SKIPPED = 512
 """Half of the released frames that the source keeps for a restarted Bob."""
@@ -65,10 +68,16 @@ class Pipeline(Forkable):
         self.pairing = Pairing(terms, position.batch, position.frame)
         self.queue = DecoderQueue(decoding, terms.batch)
         problem = self._problem(terms)
-        self._decoders = self._build_decoders(terms, problem, decoding, position.frame)
+        self._terms, self._decoding, self._first = terms, decoding, position.frame
+        self.learning: Learning | None = None
+        self._recent = Recent(terms.scheme, self.window, self.step, position.frame)
+        self._decoders = self._build_decoders(problem)
+        check_learning(terms)
+        check_target(terms, problem)
+        if terms.learn:
+            self.learning = Learning(terms, problem, position, cautious=self._decoders[-1].soft)
         self.uses_waits = terms.waits and isinstance(self.decoders[-1], PosteriorDecoder)
         """Whether his risks allow for how long each pair really waited."""
-        check_target(terms, problem)
         shape = Shape(
             window=self.window,
             step=self.step,
@@ -93,12 +102,11 @@ class Pipeline(Forkable):
             problem = with_catalyst_errors(problem, terms)
         return replace(problem, pair_priors=terms.stage > 0)
 
-    def _build_decoders(
-        self, terms: Terms, problem: Problem, decoding: Decoding, first_frame: int
-    ) -> list[Aligned]:
+    def _build_decoders(self, problem: Problem) -> list[Aligned]:
         """Where fates hang on risks and the chosen decoder gives none, the posterior runs too."""
+        terms, decoding = self._terms, self._decoding
         # After a restart, leave out a few old frames so that the steps fall where they did.
-        skip = -first_frame % self.step
+        skip = -self._first % self.step
         skip = skip if skip <= _MOST_SKIPPED else 0
         timed = replace(problem, waits=terms.waits)
         if self.name.lower() == "posterior":
@@ -138,7 +146,7 @@ class Pipeline(Forkable):
         decoded, self._decoded, self._answered = self._decoded, [], self._seen
         self.queue.finish(now)
         return [
-            release
+            self._with_news(release)
             for batch, seen, committed in decoded
             for release in self.releases.after(batch, seen, committed, now)
         ]
@@ -155,6 +163,7 @@ class Pipeline(Forkable):
         erased: Frames | None,
         priors: NDArray[np.float32] | None,
         times: Seconds | None,
+        runs: NDArray[np.uint32] | None,
         read: Seconds,
         total: int,
     ) -> None:
@@ -162,26 +171,53 @@ class Pipeline(Forkable):
         self.releases.measured(len(read), total, read)
         self.releases.rules.checked(syndromes)
         if len(read) or (self._seen == total and not self._finished):
-            self._decode(syndromes, erased, priors, times, total)
+            self._decode(Readings(syndromes, erased, priors, times, runs), total)
 
     def release_at(self, times: Seconds) -> Release:
         """Release the next frames, one at each of those times. They must have been committed."""
-        return self.releases.next(len(times), self._seen, decoding=0.0, now=times)
+        return self._with_news(self.releases.next(len(times), self._seen, decoding=0.0, now=times))
+
+    def follow(self, earlier: Self) -> None:
+        """Take what the stage before has learned of the gates, before decoding its pairs."""
+        if self.learning and earlier.learning:
+            self.learning.follow(earlier.learning)
+
+    def _with_news(self, release: Release) -> Release:
+        if self.learning:
+            self.releases.alarms += self.learning.add_to(release)
+        return release
 
     def _decode_batch(self, batch: Paired) -> None:
         if not batch.own.refill:  # a block for the pool is kept or not by its syndrome alone
-            self._decode(batch.syndromes, batch.erased, batch.priors, batch.times, batch.own.total)
+            self._decode(batch.readings, batch.own.total)
         self._decoded.append((batch, self._seen, int(self._committed.min())))
 
-    def _decode(
-        self,
-        syndromes: Frames,
-        erased: Frames | None,
-        priors: NDArray[np.float32] | None,
-        times: Seconds | None,
-        total: int,
-    ) -> None:
+    def _decode(self, readings: Readings, total: int) -> None:
+        """While he learns, the frames are cut wherever his figures may change."""
+        while self.learning:
+            if len(readings.syndromes) and self.learning.revise(int(self._committed.min())):
+                self._decode_anew(self.learning.problem)
+            count = self.learning.read(readings, total)
+            self._recent.add(part := readings.part(slice(count)))
+            if count == len(readings.syndromes):
+                break
+            self._feed(part, total)
+            readings = readings.part(slice(count, None))
+        self._feed(readings, total)
+
+    def _decode_anew(self, problem: Problem) -> None:
+        """New decoders are given the latest frames, so that the window is judged again too."""
+        self._decoders = self._build_decoders(problem)
+        if self._live:
+            self._live = LiveWindow(self._decoders[0])
+        self._seen, parts = self._recent.again()
+        self._committed.fill(self._seen)
+        for readings in parts:
+            self._feed(readings, total=-1)
+
+    def _feed(self, readings: Readings, total: int) -> None:
         """Feed every decoder, and hand what it commits to `releases`."""
+        syndromes, erased, priors, times, _ = readings
         self._seen += len(syndromes)
         self._finished = self._seen == total
         for number, decoder in enumerate(self._decoders):

@@ -11,6 +11,7 @@ from ebitflow.protocol.compiled import also_compiled, kernel
 from ebitflow.protocol.decay import after_decay, decay_chances
 from ebitflow.protocol.errors import TargetError
 from ebitflow.protocol.frames import Frames
+from ebitflow.protocol.learning.likelihood import at_best
 from ebitflow.protocol.wire.terms import Terms
 
 Risks = NDArray[np.float32]
@@ -100,6 +101,10 @@ def check_target(terms: Terms, problem: Problem) -> None:
     """Raise TargetError if no pair could be released. The source checks a chain's later stages."""
     if not terms.target or terms.stage or too_wide(problem.model):
         return
+    if terms.learn:  # the noise may be less than he was told, or may fall
+        model = at_best(problem.model)
+        problem = replace(problem, noise=model.noise, readout=model.misread, local=model.local)
+        terms = replace(terms, local=model.local)
     best, fresh = least_risks(terms, problem)
     if terms.target < best:
         remedy = "a stronger code, a longer --window or less noise"
@@ -107,7 +112,8 @@ def check_target(terms: Terms, problem: Problem) -> None:
             remedy = "a shorter --window, a shorter link or a longer-lived memory"
         elif problem.model.floor > best / 2:
             remedy = f"better gates: their unseen faults alone give {problem.model.floor:.2e}"
+        even = ", even with none of the noise that Bob can learn" if terms.learn else ""
         raise TargetError(
             f"No pair can meet a target of {terms.target:g}: the least risk with this code, "
-            f"window and hardware is {best:.2e}. Raise --target above that, or try {remedy}."
+            f"window and hardware is {best:.2e}{even}. Raise --target above that, or try {remedy}."
         )

@@ -107,6 +107,8 @@ class Bob(Role):
         for stage in self.stages:
             pipeline = stage.pipeline
             if now >= pipeline.queue.due:
+                if number := stage.terms.stage:
+                    pipeline.follow(self.stages[number - 1].pipeline)
                 for release in stage.advance(now):
                     self.send(SOURCE, release)
                 while pipeline.releases.alarms:

@@ -29,6 +29,7 @@ class Decoding:
     per_frame: float = 0.0
     stopwatch: Callable[[], float] | None = None
     target: float = 0.0
+    learn: bool = False
 
     @property
     def modelled(self) -> bool:

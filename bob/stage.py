@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from ebitflow.bob.pipeline import Pipeline
 from ebitflow.bob.releases import Delivery
@@ -20,6 +21,8 @@ class BobStage:
 
     def __init__(self, position: m.Position, decoding: Decoding, consumer: Consumer | None) -> None:
         self.terms = position.terms.with_target(decoding.target)
+        if decoding.learn or position.learned:
+            self.terms = replace(self.terms, learn=True)
         self.pipeline = Pipeline(self.terms, decoding, position, consumer=consumer is not None)
         self.frames = 0
         """How many frames have a final release."""
@@ -75,6 +78,7 @@ class BobStage:
             frame_time=pipeline.queue.frame_time,
             stage=stage,
             waits=pipeline.uses_waits,
+            learn=self.terms.learn,
         )
         yield from self._unscored
         if self._consumer is not None:

@@ -16,31 +16,43 @@ from ebitflow.protocol.frames import Frames, Seconds, unpack
 from ebitflow.protocol.wire.messages import ALICE, RISK_BYTES, SOURCE, Outcomes
 from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, MAX_WINDOW, Terms
 
-_TIME_BYTES = 8
+_TIME_BYTES, _RUN_BYTES = 8, 4
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
 """The bits of each byte, as eight bytes."""
 
 
-class Paired(NamedTuple):
-    """Bob's own batch, its syndromes, and when the later half of it came."""
+class Readings(NamedTuple):
+    """The syndromes of some frames, and what else Bob is told of them, as in `Outcomes`."""
 
-    own: Outcomes
     syndromes: Frames
-    erased: Frames | None
-    time: float
+    erased: Frames | None = None
     priors: NDArray[np.float32] | None = None
     times: Seconds | None = None
+    runs: NDArray[np.uint32] | None = None
+
+    def part(self, frames: slice) -> Readings:
+        """A view of some of the frames."""
+        return Readings._make(None if rows is None else rows[frames] for rows in self)
+
+    def copy(self) -> Readings:
+        return Readings._make(None if rows is None else rows.copy() for rows in self)
+
+
+class Paired(NamedTuple):
+    """Bob's own batch, its readings, and when the later half of it came."""
+
+    own: Outcomes
+    readings: Readings
+    time: float
+
+    @property
+    def syndromes(self) -> Frames:
+        return self.readings.syndromes
 
     def split(self, frames: int) -> tuple[Paired, Paired]:
         """The first `frames` frames, and the rest."""
-
-        def part(rows: slice) -> Paired:
-            erased = None if self.erased is None else self.erased[rows]
-            priors = None if self.priors is None else self.priors[rows]
-            times = None if self.times is None else self.times[rows]
-            return Paired(self.own, self.syndromes[rows], erased, self.time, priors, times)
-
-        return part(slice(frames)), part(slice(frames, None))
+        first, rest = self.readings.part(slice(frames)), self.readings.part(slice(frames, None))
+        return self._replace(readings=first), self._replace(readings=rest)
 
 
 class Pairing:
@@ -57,6 +69,7 @@ class Pairing:
         self._takes = program.takes if program else terms.layout.n
         self._times = terms.times_a_frame
         """Those two are the priors and the times that Bob is given for a frame."""
+        self._rounds = len(program.rounds) if program else 0
         self._queues: dict[str, deque[Outcomes]] = {SOURCE: deque(), ALICE: deque()}
         self.batches = dict.fromkeys(self._queues, batch)
         self.frames = dict.fromkeys(self._queues, frame)
@@ -88,7 +101,8 @@ class Pairing:
             priors = np.frombuffer(own.priors, "<f4").reshape(-1, self._takes, 3)
         if self._times and not own.refill:
             times = np.frombuffer(own.times, "<f8").reshape(-1, self._times)
-        return Paired(own, syndromes, erased, now, priors, times)
+        runs = np.frombuffer(own.runs, "<u4").reshape(own.count, -1) if own.runs else None
+        return Paired(own, Readings(syndromes, erased, priors, times, runs), now)
 
     def _check(self, peer: str, batch: Outcomes, code: Code, released: int) -> None:
         if batch.batch != self.batches[peer]:
@@ -100,6 +114,7 @@ class Pairing:
             self._terms.fits(batch.count, batch.start == batch.total)
             and len(batch.priors) == (RISK_BYTES * his_frames * self._takes if batch.stage else 0)
             and len(batch.times) == _TIME_BYTES * his_frames * self._times
+            and len(batch.runs) in (0, _RUN_BYTES * his_frames * self._rounds)
             and len(batch.bits) == -(-batch.count * code.m // 8)
             and len(batch.erased) in (0, -(-batch.count * code.n // 8))
             and (self._terms.has_blocks or not batch.refill)

@@ -43,6 +43,13 @@ class Estimate:
         """The best estimate of the pairs' noise."""
         return Noise(self.x.value, self.y.value, self.z.value)
 
+    @property
+    def sound(self) -> bool:
+        """Whether it has only chances, each within its interval, and names that exist."""
+        figures = self.x, self.y, self.z, self.error_rate, self.gate_noise, self.readout
+        ordered = all(0 <= each.low <= each.value <= each.high <= 1 for each in figures)
+        return ordered and set(self.unseen) <= set(NAMES)
+
     def summary(self) -> dict[str, Any]:
         """As plain lists and numbers, for JSON."""
         paulis = self.x, self.y, self.z

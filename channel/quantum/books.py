@@ -13,6 +13,7 @@ from ebitflow.channel.statistics.tally import burst_of
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.noise import Noise
+from ebitflow.protocol.wire.messages import Learned
 from ebitflow.protocol.wire.terms import Fate
 
 _FATES = tuple(Fate)
@@ -29,6 +30,8 @@ class Books:
         self.latency = Latency(round_time)
         self.least_risk = inf
         """Of the pairs that were discarded, for as long as none has been released."""
+        self.learned: Learned | None = None
+        """The latest from a Bob who learns."""
         self.loosest_target = 0.0
         """The highest that a presenter has set."""
         self.word_seconds = 0.0
@@ -88,6 +91,7 @@ class Books:
                 self.least_risk = float(risks[fates == Fate.DISCARDED].min(initial=self.least_risk))
         self.latency.add(settled.origins, settled.emitted, settled.timing, fates)
         self.frames += len(fates)
+        self.learned = decision.learned or self.learned
 
     def _add_word_waits(self, timing: Timing, fates: Frames) -> None:
         waits = timing.heard - timing.released - self.steered_delay

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ebitflow.protocol.errors import ProtocolError
 from ebitflow.protocol.frames import Frames
-from ebitflow.protocol.wire.messages import Release
+from ebitflow.protocol.wire.messages import Learned, Release
 from ebitflow.protocol.wire.sampling import with_audit
 from ebitflow.protocol.wire.terms import Fate, Terms
 from ebitflow.protocol.wire.validation import check_release
@@ -32,6 +32,7 @@ class Decision(NamedTuple):
         total_risks: Their sum for each output.
         blocks: The fate of each refill block that the release decides on.
         checks: For each check that a program waits for, `RELEASED` or, if it failed, `DISCARDED`.
+        learned: Any news from a Bob who learns.
     """
 
     start: int
@@ -42,6 +43,7 @@ class Decision(NamedTuple):
     total_risks: NDArray[np.float64] | None
     blocks: bytes = b""
     checks: bytes = b""
+    learned: Learned | None = None
 
     @property
     def pooled(self) -> int:
@@ -67,6 +69,7 @@ def read_release(release: Release, terms: Terms, total: int) -> Decision:
         total_risks=total_risks,
         blocks=kept if terms.pooled else b"",
         checks=b"" if terms.pooled else kept,
+        learned=release.learned,
     )
 
 

@@ -56,8 +56,9 @@ class Exchange:
 
     @property
     def position(self) -> m.Position:
-        past = self.archive
-        return m.Position(self.terms, past.batch, past.frame, self._accepted, self._state.taken)
+        past, taken = self.archive, self._state.taken
+        learned = self._nodes.books[self._number].learned
+        return m.Position(self.terms, past.batch, past.frame, self._accepted, taken, learned)
 
     @property
     def scored(self) -> m.Scored:
@@ -193,7 +194,10 @@ class Exchange:
             )
 
         hers, his = ran.measured.bits()
-        return message(hers), message(his, priors, times)
+        for_bob = message(his, priors, times)
+        if ran.runs is not None and self.bobs[-1].learn and not self._number:
+            for_bob.runs = ran.runs.astype("<u4").tobytes()
+        return message(hers), for_bob
 
     def _check(self, release: m.Release) -> None:
         state, stop, seen = self._state, release.start + release.count, release.seen

@@ -25,11 +25,13 @@ _ARRIVED, _BORN, _OLDEST, _RISKS, _COLUMNS = 0, 1, 2, 3, 6
 class _Record(NamedTuple):
     """When each round `began`, and what is known of the `pairs` that they took.
 
-    It has one frame, or a row for each of several. A round that is run again overwrites its part.
+    It has one frame, or a row for each of several. A round that is run again overwrites its part,
+    and adds to its `runs`.
     """
 
     began: Seconds
     pairs: NDArray[np.float64]
+    runs: NDArray[np.uint32]
 
 
 class ProgramStage(Stage):
@@ -40,8 +42,13 @@ class ProgramStage(Stage):
         assert terms.scheme.program
         self._program = program = terms.scheme.program
         self._table = table_of(program, hardware.local)
-        self._record = _Record(np.zeros(len(program.rounds)), np.zeros((program.takes, _COLUMNS)))
+        self._record = _Record(
+            began=np.zeros(len(program.rounds)),
+            pairs=np.zeros((program.takes, _COLUMNS)),
+            runs=np.zeros(len(program.rounds), np.uint32),
+        )
         self._checks_sent = self._waiting_round = 0
+        self._restarts = program.restarts
 
     def fork(self) -> Self:
         twin = super().fork()
@@ -54,7 +61,7 @@ class ProgramStage(Stage):
             rounds = rounds._replace(waits=np.zeros(shapes["takes"][rounds.numbers].sum()))
         pairs, brought = self._take(rounds)
         count = int(np.count_nonzero(shapes["word"][rounds.numbers] == _FRAME))
-        ended = _Record(*(np.empty((count, *part.shape)) for part in self._record))
+        ended = _Record._make(np.empty((count, *part.shape), part.dtype) for part in self._record)
         _keep_record(self._table, self._record, rounds.numbers, rounds.began, pairs, ended)
         emitted = ended.began[:, self._program.rounds.index(self._program.last)].copy()
         self._emitted.append(emitted[:, None])
@@ -71,6 +78,7 @@ class ProgramStage(Stage):
             measured=self.circuit.run(rounds, brought, None),
             priors=ended.pairs[..., _RISKS:].astype(np.float32) if self.inputs else None,
             times=np.hstack([ended.began, ended.pairs[..., _ARRIVED]]),
+            runs=ended.runs if self._restarts else None,
         )
         last = self._program.rounds[rounds.numbers[-1]] if len(rounds.numbers) else None
         if not (last and last.word is Word.CHECKS):
@@ -115,6 +123,7 @@ def _keep_record(
     for row in range(len(numbers)):
         round_ = table.rounds[numbers[row]]
         record.began[numbers[row]] = began[row]
+        record.runs[numbers[row]] += 1
         for take in table.steps[round_.start : round_.start + round_.takes]:
             for column in range(_COLUMNS):
                 record.pairs[take.slot, column] = pairs[pair, column]
@@ -122,6 +131,7 @@ def _keep_record(
         if round_.word == _FRAME:
             for number in range(len(record.began)):
                 ended.began[frame, number] = record.began[number]
+                ended.runs[frame, number], record.runs[number] = record.runs[number], 0
             for slot in range(len(record.pairs)):
                 for column in range(_COLUMNS):
                     ended.pairs[frame, slot, column] = record.pairs[slot, column]

@@ -11,9 +11,10 @@ from ebitflow.channel.statistics.expectation import Expectation
 from ebitflow.channel.statistics.latency import Latency
 from ebitflow.channel.statistics.tally import Tally
 from ebitflow.channel.statistics.timeline import Timeline
+from ebitflow.protocol.estimate import Estimate
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.occupancy import Meter
-from ebitflow.protocol.wire.messages import Ready
+from ebitflow.protocol.wire.messages import Learned, Ready
 from ebitflow.protocol.wire.terms import Fate, Terms
 
 
@@ -65,6 +66,7 @@ class StageReport:
         loosest_target: The highest that a presenter has set.
         word_seconds: The total wait of the pairs in `expectation` for Alice to hear of them, less
             any delay that a presenter added.
+        learned: The latest from a Bob who learns.
         counted: None if there is no referee.
     """
 
@@ -90,6 +92,7 @@ class StageReport:
     word_seconds: float
     latency: Latency
     digest: str
+    learned: Learned | None
     counted: Counted | None
 
     @property
@@ -147,6 +150,11 @@ class Report:
     @property
     def chain(self) -> list[Terms]:
         return [stage.terms for stage in self.stages]
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """Bob's latest of the noise, if he learns."""
+        return self.first.learned.estimate if self.first.learned else None
 
     @property
     def chained(self) -> bool:

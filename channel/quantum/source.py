@@ -18,7 +18,7 @@ from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE, VERSION, Message
 from ebitflow.protocol.wire.role import LEFT, Role
-from ebitflow.protocol.wire.terms import FEATURES, RISKS, Terms
+from ebitflow.protocol.wire.terms import FEATURES, LEARNING, RISKS, Terms
 
 DRAIN = 5.0
 """Seconds that a stopped source waits for the frames in flight."""
@@ -168,7 +168,7 @@ class Source(Role):
 
     def vet(self, hello: m.Hello) -> m.Refuse | None:
         needs = {need for terms in self.chain for need in terms.needs}
-        needs -= {RISKS} if hello.role == ALICE else set()
+        needs -= {RISKS, LEARNING} if hello.role == ALICE else set()
         if hello.role in self.hosts and (unknown := needs.difference(hello.knows)):
             return m.Refuse(
                 f"this run has {' and '.join(sorted(FEATURES[name] for name in unknown))}, and "
@@ -234,6 +234,9 @@ class Source(Role):
     def _welcome(self, peer: str, hello: m.Hello) -> None:
         (self.steerable.add if hello.steerable else self.steerable.discard)(peer)
         first, *later = (exchange.position for exchange in self.exchanges)
+        if peer != BOB or LEARNING not in hello.knows:
+            for position in (first, *later):
+                position.learned = None
         welcome = m.Welcome(
             VERSION,
             self.run,
@@ -243,6 +246,7 @@ class Source(Role):
             scored=first.scored,
             taken=first.taken,
             later=tuple(later),
+            learned=first.learned,
         )
         self.send(peer, welcome)
         if peer == BOB and not hello.run:
@@ -334,6 +338,7 @@ class Source(Role):
             word_seconds=books.word_seconds,
             latency=books.latency,
             digest=books.digest,
+            learned=books.learned,
             counted=counted,
         )
 

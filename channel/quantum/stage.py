@@ -29,6 +29,7 @@ class Ran(NamedTuple):
         priors: After the first stage, what Bob knows of those frames' pairs.
         times: For Bob, a row for each of those frames, as in `Outcomes`.
         checks: Those of the last round, if the next must wait for Bob's word on them.
+        runs: Of a program that restarts, how often each round was run for each of those frames.
     """
 
     start: int
@@ -38,6 +39,7 @@ class Ran(NamedTuple):
     priors: Priors | None = None
     times: Seconds | None = None
     checks: int = 0
+    runs: NDArray[np.uint32] | None = None
 
 
 class Settled(NamedTuple):

@@ -12,6 +12,7 @@ from random import Random
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.decision import read_release
 from ebitflow.channel.quantum.pair_queue import Kept
@@ -46,6 +47,7 @@ class Decider(Protocol):
         erased: Frames | None,
         priors: Priors | None,
         times: Seconds | None,
+        runs: NDArray[np.uint32] | None,
         read: Seconds,
         total: int,
     ) -> None:
@@ -53,6 +55,9 @@ class Decider(Protocol):
 
     def release_at(self, times: Seconds) -> Release:
         """The next frames, one at each of those times."""
+
+    def follow(self, earlier: Self) -> None:
+        """Take note of what the stage before has released."""
 
     def fork(self) -> Self: ...
 
@@ -200,8 +205,10 @@ class Stretches:
         emission = ran.measured.emission
         assert emission, "stretches are for the simulator"
         read = ran.emitted + self._schedule.stages[number].round_time
+        if before:
+            decider.follow(before.decider)
         decider.decode_rounds(
-            emission.syndromes, emission.erased, ran.priors, ran.times, read, rounds.total
+            emission.syndromes, emission.erased, ran.priors, ran.times, ran.runs, read, rounds.total
         )
         if self._commits and len(read):
             ahead.tell_commits(self._commits())

@@ -23,7 +23,17 @@ if TYPE_CHECKING:
     from ebitflow.protocol.codes.code import Code
 
 Tell = Callable[[str], None]
-_NOT_PLANNED = ("code", "frames", "seed", "batch", "in_flight", "device", *BELIEFS, *REQUESTS)
+_NOT_PLANNED = (
+    "code",
+    "frames",
+    "seed",
+    "batch",
+    "in_flight",
+    "device",
+    "learn",
+    *BELIEFS,
+    *REQUESTS,
+)
 _CATALYSTS = ("catalyst", "pool", "first_pool")
 AS_PLANNED = (*(name for name in STREAM if name not in (*_NOT_PLANNED, *_CATALYSTS)), "window")
 """With --code and --frames, all the flags of a command that `plan` prints."""

@@ -47,6 +47,7 @@ class _Decoder(TypedDict, total=False):
 
 class _Decoding(_Decoder, _Target, total=False):
     decoder_time: Time
+    learn: bool | None
 
 
 class _Hardware(_Noise, total=False):

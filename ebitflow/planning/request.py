@@ -20,7 +20,17 @@ from ebitflow.settings.flags import (
 )
 from ebitflow.settings.typed_text import flag_name, typed_text
 
-_NOT_HARDWARE = ("code", "construction", "frames", "seed", "batch", "in_flight", "device", *BELIEFS)
+_NOT_HARDWARE = (
+    "code",
+    "construction",
+    "frames",
+    "seed",
+    "batch",
+    "in_flight",
+    "device",
+    "learn",
+    *BELIEFS,
+)
 _CATALYSTS = ("catalyst", "pool", "first_pool")
 PLAN = tuple(name for name in STREAM if name not in (*_NOT_HARDWARE, *_CATALYSTS, *REQUESTS))
 

@@ -38,6 +38,7 @@ def warnings(run: Report, summary: Summary) -> Iterator[str]:
     yield from _on_the_output(run, summary)
     yield from _on_the_risks(run, summary)
     yield from beliefs.warnings(run)
+    yield from _on_halts(run)
     yield from _on_the_pace(run, summary)
     yield from _on_the_attempts(run, summary)
     yield from _on_the_chain(run, summary)
@@ -141,6 +142,24 @@ def _on_the_risks(run: Report, summary: Summary) -> Iterator[str]:
         yield (
             "The released pairs' risks are too small to compute. The true infidelity is not 0: it "
             "comes from events too rare for this run, so quote only the upper end of the interval."
+        )
+
+
+def _on_halts(run: Report) -> Iterator[str]:
+    for number, stage in enumerate(run.stages, 1):
+        if not (run.estimate and stage.learned and stage.learned.halted_pairs):
+            continue
+        where = f" in stage {number}" if run.chained else ""
+        now = "He has since gone on."
+        if stage.learned.halted:
+            now = (
+                f"That is still so, with a noise of {run.estimate.error_rate.value:.3g} by his "
+                "estimate. Raise the target, or use a stronger code."
+            )
+        yield (
+            f"Bob stopped releasing{where}, and discarded {stage.learned.halted_pairs:,} pairs, "
+            f"since none met the target of {stage.terms.target:g} at the noise that he had to "
+            f"allow for. {now}"
         )
 
 

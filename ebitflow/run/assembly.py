@@ -18,7 +18,14 @@ from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.chain import Stage
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError, quoted
-from ebitflow.protocol.wire.terms import MAX_IN_FLIGHT, MAX_PAIRS, Layout, Link, Terms
+from ebitflow.protocol.wire.terms import (
+    MAX_IN_FLIGHT,
+    MAX_PAIRS,
+    Layout,
+    Link,
+    Terms,
+    check_learning,
+)
 from ebitflow.run.chaining import chained
 from ebitflow.run.devices import check_device, device_of
 from ebitflow.run.requests import buffering_of
@@ -160,6 +167,7 @@ def chain_of(
     first = _first_terms(settings, hardware, stages[0])
     chain = chained(first, stages, settings, hardware) if stages[1:] else [first]
     check_wait_cutoff(chain, hardware)
+    check_learning(chain[0])
     return chain
 
 
@@ -210,6 +218,7 @@ def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
         target=stage.target,
         waits=waits,
         audit=settings.audit,
+        learn=settings.learn,
     )
 
 
@@ -316,6 +325,6 @@ def bob_of(settings: Settings, consumer: Consumer | None = None, build: Build | 
     build = build or (load_decoder(settings.decoder) if name else None)
     timing = fixed, per_frame, stopwatch
     decoding = Decoding(
-        build, name[-200:], settings.window, settings.step, *timing, settings.target
+        build, name[-200:], settings.window, settings.step, *timing, settings.target, settings.learn
     )
     return Bob(_new_name(), settings.wait, decoding, consumer)

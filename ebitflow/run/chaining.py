@@ -10,6 +10,7 @@ from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.protocol.circuits.scheme import scheme_of
 from ebitflow.protocol.codes.chain import MAX_INTERLEAVED, Stage, interleavers
 from ebitflow.protocol.errors import InputError, TargetError
+from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import MAX_PAIRS, Layout, Terms
 from ebitflow.settings.flags import Settings
 
@@ -18,14 +19,14 @@ if TYPE_CHECKING:
 
 _FILLINGS = 5
 """By default a stream is long enough to fill every stage so many times."""
+_SHARES = (1, 0.3, 0.01, 0)
+"""Of the stated noise, at which a chain is forecast."""
 
 
 def chained(
     first: Terms, stages: list[Stage], settings: Settings, hardware: Hardware
 ) -> list[Terms]:
     """`first` are the terms that the first stage would have alone."""
-    from ebitflow.forecasting.forecast import forecast
-
     _check_catalysts(stages, settings)
     schemes = [scheme_of(stage.code, settings.noisy_gates) for stage in stages]
     orders = interleavers([s.code for s in schemes], [s.failure_frames for s in schemes])
@@ -34,14 +35,7 @@ def chained(
             f"To keep its stages' errors apart, this chain would hold {held:,} pairs between two "
             f"of them; the limit is {MAX_INTERLEAVED:,}. Use fewer or smaller convolutional codes."
         )
-    forecasts = forecast(
-        stages,
-        hardware,
-        settings.window,
-        settings.step,
-        first.link.delay,
-        noisy_gates=settings.noisy_gates,
-    )
+    forecasts = _forecasts(first, stages, settings, hardware)
     _check_targets(stages, forecasts)
     chain, filling = [replace(first, stages=len(stages))], 0.0
     for stage, scheme, order, expected in zip(
@@ -64,6 +58,7 @@ def chained(
             interleaver=order,
             audit=first.audit,
             waits=hardware.uneven_waits and scheme.holds_pairs,
+            learn=first.learn,
         )
         chain.append(terms)
         filling += (order.reach + stage.code.n * (scheme.head + scheme.tail + 1)) / share
@@ -71,6 +66,28 @@ def chained(
         frames = min(ceil(_FILLINGS * filling / first.layout.n), 10**7)
         chain[0] = replace(chain[0], frames=max(first.frames, frames))
     return chain
+
+
+def _forecasts(
+    first: Terms, stages: list[Stage], settings: Settings, hardware: Hardware
+) -> list[Forecast]:
+    """If Bob learns, the noise may fall. A chain that would keep nothing is then tried at less."""
+    from ebitflow.forecasting.forecast import forecast
+
+    for share in _SHARES if first.learn else _SHARES[:1]:
+        noise = Noise(*(share * chance for chance in hardware.noise.probabilities[1:]))
+        gates, readout = share * hardware.gate_noise, share * hardware.readout
+        forecasts = forecast(
+            stages,
+            replace(hardware, noise=noise, gate_noise=gates, readout=readout),
+            settings.window,
+            settings.step,
+            first.link.delay,
+            noisy_gates=settings.noisy_gates,
+        )
+        if all(expected.share_out for expected in forecasts):
+            break
+    return forecasts
 
 
 def _check_targets(stages: list[Stage], forecasts: list[Forecast]) -> None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
-from math import prod, sqrt
+from math import isclose, prod, sqrt
 from typing import TYPE_CHECKING
 
 from ebitflow.protocol.algebra.binary import combine
 from ebitflow.protocol.circuits.fault_model import FaultModel, Site
+from ebitflow.protocol.estimate import NAMES, NOISE
 from ebitflow.protocol.wire.word_delay import word_delay
 
 if TYPE_CHECKING:
@@ -20,8 +22,8 @@ _SLACK = 0.02
 """The share by which the model may be off with no warning: it takes waits at their means."""
 
 
-def mistold(hardware: Hardware) -> str:
-    """The figures that Bob is told in place of the true ones, or ""."""
+def mistold(hardware: Hardware, names: Collection[str] = NAMES) -> str:
+    """Those of the named figures that Bob is told in place of the true ones, or ""."""
     told = hardware.believed
     figures = (
         ("a noise", str(told.noise), str(hardware.noise)),
@@ -29,8 +31,23 @@ def mistold(hardware: Hardware) -> str:
         ("a readout error", f"{told.readout:g}", f"{hardware.readout:g}"),
     )
     return " and ".join(
-        f"{name} of {his} in place of {true}" for name, his, true in figures if his != true
+        f"{words} of {his} in place of {true}"
+        for name, (words, his, true) in zip(NAMES, figures, strict=True)
+        if his != true and name in names
     )
+
+
+def unlearned(run: Report) -> Collection[str]:
+    """The figures that Bob takes as he was told. If he learns, those that he cannot put right."""
+    if not run.estimate:
+        return NAMES
+    told = run.hardware.believed.noise
+    same_bias = all(
+        isclose(his * true.error_rate, chance * told.error_rate)
+        for true in run.hardware.noises
+        for his, chance in zip(told.probabilities[1:], true.probabilities[1:], strict=True)
+    )
+    return [name for name in run.estimate.unseen if not (name == NOISE and same_bias)]
 
 
 def untold(run: Report) -> str:
@@ -38,10 +55,11 @@ def untold(run: Report) -> str:
     hardware = run.hardware
     stalled = sum(stalls.seconds for why, stalls in run.stalls.items() if why != "gates")
     by_means = not all(map(_has_real_waits, run.stages))
+    drifts = any(noise != hardware.noise for noise in hardware.noises)
     for present, what in (
         (hardware.bursts, "the bursts"),
-        (any(noise != hardware.noise for noise in hardware.noises), "the drift"),
-        (run.disturbed, "the noise that the presenter changed"),
+        (drifts and NOISE in unlearned(run), "the drift"),
+        (run.disturbed and not run.estimate, "the noise that the presenter changed"),
         (run.first.terms.pooled, "the true errors on recycled catalysts"),
         (
             hardware.decays and by_means and stalled > _SLACK * run.seconds,
@@ -89,10 +107,11 @@ def _disagreement(stage: StageReport, erasure: float) -> str:
     terms, expected = stage.terms, stage.expectation.bad
     if stage.counted and stage.expectation.pairs:
         tally = stage.counted.tally
-        if _differ(tally.bad, expected, tally.burst):
+        cautious = stage.learned and tally.bad < expected
+        if _differ(tally.bad, expected, tally.burst) and not cautious:
             return f"the referee found {tally.bad:,} bad pairs where it expects {expected:,.3g}"
     scheme, noise = terms.scheme, terms.noise
-    if scheme.program:
+    if scheme.program or stage.learned:
         return ""
     if terms.stage:
         noise, erasure = stage.mean_prior, 0.0

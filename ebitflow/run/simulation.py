@@ -94,6 +94,8 @@ def _needs_every_event(source: Source, bob: Bob, plugged_in: bool) -> str:
         return "the decoder's time is measured"
     if plugged_in and source.hardware.buffer.size:
         return "a plug-in cannot decode a stretch again, as a buffer needs"
+    if plugged_in and bob.terms.learn:
+        return "the plug-in is built anew as Bob learns"
     if plugged_in and (
         len(source.chain) > 1 or not source.hardware.rate or source.hardware.wait_cutoff
     ):

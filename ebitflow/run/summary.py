@@ -13,7 +13,7 @@ from ebitflow.protocol.wire.terms import REFILL_CODE, Fate
 from ebitflow.run import beliefs, requests
 from ebitflow.run.advice import warnings
 from ebitflow.run.bottleneck import bottleneck
-from ebitflow.run.model_check import disagreement, mistold, untold
+from ebitflow.run.model_check import disagreement, mistold, unlearned, untold
 from ebitflow.scoring.most_risk import MOST_RISK
 from ebitflow.settings.chains import chain_text
 
@@ -71,6 +71,7 @@ def summarise(run: Report, meters: Mapping[str, Meter] | None = None) -> Summary
         "input_infidelity": _input_infidelity(first),
         **_fidelity(last, doubt is None),
         "bell_weights": tally and tally.bell_weights,
+        "learned": _learned(run),
         "seconds": seconds,
         "pairs_per_second": noisy / seconds if seconds else None,
         "released_per_second": released / seconds if seconds else None,
@@ -147,6 +148,17 @@ def _stages(run: Report, pairs: int, trusted: bool) -> Iterator[Summary]:
         pairs = stage.pairs_out
 
 
+def _learned(run: Report) -> Summary | None:
+    if not (run.estimate and run.first.learned):
+        return None
+    stages = [stage.learned for stage in run.stages if stage.learned]
+    return run.estimate.summary() | {
+        "steps": run.first.learned.steps,
+        "halted": any(learned.halted for learned in stages),
+        "halted_pairs": sum(learned.halted_pairs for learned in stages),
+    }
+
+
 def _digest(run: Report) -> str:
     digests = "".join(stage.digest for stage in run.stages)
     return sha256(digests.encode()).hexdigest() if run.chained else digests
@@ -160,7 +172,8 @@ def _doubt(run: Report) -> str | None:
     promised = any(terms.target for terms in run.chain)
     if run.first.terms.pooled and not promised:
         return ""
-    told = "" if run.hardware.device else mistold(run.hardware)  # a device's truth is not known
+    # A device's truth is not known.
+    told = "" if run.hardware.device else mistold(run.hardware, unlearned(run))
     reasons = [
         *filter(
             None, [told and f"he is told {told}", left_out and f"it leaves out {left_out}", found]

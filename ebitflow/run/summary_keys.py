@@ -73,6 +73,12 @@ _FIDELITY = {
     "`disagreements`, of which the stated readout error explains `misreadings` on average. From "
     "these alone come the `infidelity` and its 95% `infidelity_interval`. `expected_infidelity` "
     "is Bob's mean risk for the same pairs.",
+    "learned": "With --learn, Bob's final estimate: the `noise` (the chances of X, Y and Z), their "
+    "sum `error_rate`, the `gate_noise` and the `readout`. Their 95% intervals are "
+    "`noise_interval`, `error_rate_interval`, `gate_noise_interval` and `readout_interval`. "
+    "`unseen` names those that the protocol cannot show, `steps` counts the sudden changes that he "
+    "noticed, `halted` says whether no pair now meets the target, and `halted_pairs` counts those "
+    "that he discarded at such times. See [Learning the noise](learning.md).",
 }
 
 _TIMES = {

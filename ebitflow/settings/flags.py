@@ -167,6 +167,8 @@ class Settings:
 
     target: float = _flag(0.0, units.target, "RISK",
         "Release only pairs whose chance of being bad is at most this: 1e-6, or F=0.999.")
+    learn: bool = _flag(False, units.switch, "",
+        "Let Bob estimate the noise from his syndromes, follow it, and decode by it.")
     decoder: str = _flag("", str, "D",
         "viterbi, posterior, table, plain, or your own as module:callable. [default: posterior "
         "with --gate-noise, --target or recycled catalysts, else viterbi]")
@@ -235,7 +237,7 @@ def _between(first: str, last: str) -> tuple[str, ...]:
     return names[names.index(first) : names.index(last) + 1]
 
 
-STREAM = _between("code", "target")
+STREAM = _between("code", "learn")
 """The source's model of the world. The parties learn what they need of it in the handshake."""
 DECODING = _between("target", "decoder_time")
 SIMULATE = _between("code", "decoder_time")

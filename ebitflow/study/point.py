@@ -72,6 +72,7 @@ _LATER = (
     "wait_cutoff",
     *REQUESTS,
     *BELIEFS,
+    "learn",
 )
 """Flags that results.csv 1 began without. Left at their defaults, they keep a point's name."""
 

@@ -48,6 +48,8 @@ def headline(s: Summary) -> Iterator[tuple[str, str]]:
         yield "Expected", f"{figure} by Bob's model, not counted"
     if audit := s["audit"]:
         yield "Audit", _audit(audit)
+    if learned := s["learned"]:
+        yield from _learned(learned, gates=s["gate_noise"] is not None)
     whose = "chain" if s["stages"][1:] else "code"
     bounds = f"the {whose}'s limit {s['code_yield']:.4f}, hashing bound {s['hashing_yield']:.4f}"
     yield "Yield", f"{s['yield']:.4f} ({bounds})"
@@ -135,6 +137,26 @@ def _requests(requests: Summary) -> Iterator[tuple[str, str]]:
         yield "At use", f"infidelity {', '.join(at_use)}"
     if endings := [f"{count:,} {ending}" for ending, count in requests["pairs"].items() if count]:
         yield "Buffer", ", ".join(endings)
+
+
+def _learned(learned: Summary, gates: bool) -> Iterator[tuple[str, str]]:
+    """With no `gates` in the run, there is no gate noise to speak of."""
+
+    def figure(name: str) -> str:
+        low, high = learned[f"{name}_interval"]
+        return f"{learned[name]:.3g} (95%: {low:.3g} to {high:.3g})"
+
+    unseen = learned["unseen"]
+    paulis = (f"{name} {chance:.3g}" for name, chance in zip("XYZ", learned["noise"], strict=True))
+    bias = "its split into X, Y and Z is unseen" if "noise" in unseen else ", ".join(paulis)
+    yield "Learned", f"noise {figure('error_rate')}; {bias}"
+    parts = (
+        f"{name.replace('_', ' ')} "
+        + (f"unseen, so {learned[name]:g} as told" if name in unseen else figure(name))
+        for name in ("gate_noise", "readout")
+        if gates or name == "readout"
+    )
+    yield "", "; ".join(parts)
 
 
 def _stages(s: Summary) -> Iterator[tuple[str, str]]:

@@ -24,6 +24,8 @@ def estimate_noise(model: FaultModel, syndromes: Frames, erased: Frames | None =
             checks are not all measured, are passed over.
         erased: Any heralds, `(frames, n)`.
     """
+    if not model.scheme.code.m:
+        raise InputError("A run with no checks shows nothing of the noise. Use another --code.")
     likelihood = Likelihood(model)
     if likelihood.waits_on:
         raise InputError(

@@ -13,7 +13,16 @@ from ebitflow.protocol.circuits.fault_model import FaultModel
 from ebitflow.protocol.estimate import GATE_NOISE, NOISE, READOUT
 from ebitflow.protocol.frames import Frames, Seconds
 from ebitflow.protocol.learning.belief import Evidence
-from ebitflow.protocol.learning.figures import FIGURES, GATES, MISREADS, PAULIS, Floats, figures_of
+from ebitflow.protocol.learning.figures import (
+    FIGURES,
+    GATES,
+    MISREADS,
+    PAULIS,
+    Floats,
+    figures_of,
+    possible,
+    with_figures,
+)
 from ebitflow.protocol.learning.parities import Parities
 from ebitflow.protocol.programs.rounds import Word
 
@@ -65,6 +74,24 @@ class Likelihood:
             if self._program:
                 rows[0, -1], rows[1:, -1] = before, times[:-1, 0]
         return rows
+
+    def verdicts_of(self, frames: int, runs: NDArray[np.uint32] | None) -> NDArray[np.int64]:
+        """For each frame, the passes and the failures of each round that it `waits_on`.
+
+        They follow from the `runs` of each round: a round is run after a pass of the one before,
+        or after a failure that starts again from it.
+        """
+        if runs is None or not self._program:
+            return np.zeros((frames, 0), np.int64)
+        entries = runs.astype(np.int64)
+        verdicts = np.zeros((frames, len(self.waits_on), 2), np.int64)
+        for number, round_ in reversed(list(enumerate(self._program.rounds[:-1]))):
+            passes = entries[:, number + 1]
+            failures = runs[:, number] - passes
+            entries[:, round_.restart] -= failures
+            if number in self.waits_on:
+                verdicts[:, self.waits_on.index(number)] = np.column_stack([passes, failures])
+        return verdicts.reshape(frames, 2 * len(self.waits_on))
 
     def known(self, conditions: Floats) -> Floats:
         """What erasures and decay add to the logarithm of each parity's mean."""
@@ -159,6 +186,12 @@ class Likelihood:
         for frame in range(self.frames):
             cells = cells << bits.shape[1] | outcomes[frame : frame + count]
         return cells
+
+
+def at_best(model: FaultModel) -> FaultModel:
+    """With none of the noise that its checks can show."""
+    told = figures_of(model)
+    return with_figures(model, possible(np.round(told - Likelihood(model).seen @ told, 15)))
 
 
 @cache

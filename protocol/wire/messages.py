@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ebitflow.protocol.estimate import Estimate
 from ebitflow.protocol.wire.terms import Terms
 
 VERSION = 1
@@ -37,11 +38,31 @@ class Refuse:
 
 
 @dataclass(slots=True)
+class Learned:
+    """What a Bob who learns has found. Only the first stage has an `estimate`.
+
+    Attributes:
+        frame: The estimate rests on the frames before this one.
+        steps: The sudden changes of the noise that he has noticed.
+        halted, halted_pairs: Whether no pair now meets the target, and all that he has discarded
+            at such times.
+        state: The source keeps this for a restarted Bob, and does not read it.
+    """
+
+    estimate: Estimate | None = None
+    frame: int = 0
+    steps: int = 0
+    halted: bool = False
+    halted_pairs: int = 0
+    state: bytes = b""
+
+
+@dataclass(slots=True)
 class Position:
     """A stage's terms, and where its stream stands, for a party that joins it late.
 
     The oldest batch still kept is number `batch`, and starts at `frame`. The source has scored
-    `scored` releases, and Bob's consumer has `taken` frames.
+    `scored` releases, and Bob's consumer has `taken` frames. `learned` is the latest that he sent.
     """
 
     terms: Terms
@@ -49,6 +70,7 @@ class Position:
     frame: int = 0
     scored: int = 0
     taken: int = 0
+    learned: Learned | None = None
 
 
 @dataclass(slots=True)
@@ -66,11 +88,13 @@ class Welcome:
     scored: int = 0
     taken: int = 0
     later: tuple[Position, ...] = ()
+    learned: Learned | None = None
 
     @property
     def positions(self) -> list[Position]:
         """The position of every stage, in order."""
-        return [Position(self.terms, self.batch, self.frame, self.scored, self.taken), *self.later]
+        first = Position(self.terms, self.batch, self.frame, self.scored, self.taken, self.learned)
+        return [first, *self.later]
 
 
 @dataclass(slots=True)
@@ -78,7 +102,7 @@ class Ready:
     """Bob's decoder is set up: send him batches from number `batch`.
 
     `frame_time` is the least that his decoder takes for a frame, if he knows. With `waits`, his
-    risks allow for the `times` of each frame.
+    risks allow for the `times` of each frame. With `learn`, he estimates the noise.
     """
 
     batch: int
@@ -91,6 +115,7 @@ class Ready:
     frame_time: float = 0.0
     stage: int = 0
     waits: bool = False
+    learn: bool = False
 
 
 @dataclass(slots=True)
@@ -116,6 +141,7 @@ class Outcomes:
     batches of a program have `times`, as little-endian float64: for each frame, when each round
     began and then when each pair came. With a code whose terms have `waits`, they are how long the
     pairs in the circuit had waited for the frame, and in the first stage each of its own pairs.
+    If he learns, a restarting program's frames have the `runs` of each round, as uint32.
     """
 
     batch: int
@@ -128,6 +154,7 @@ class Outcomes:
     stage: int = 0
     priors: bytes = b""
     times: bytes = b""
+    runs: bytes = b""
 
 
 @dataclass(slots=True)
@@ -168,6 +195,7 @@ class Release:
     flips: bytes = b""
     risks: bytes = b""
     stage: int = 0
+    learned: Learned | None = None
 
 
 @dataclass(slots=True)

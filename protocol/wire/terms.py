@@ -23,12 +23,14 @@ from ebitflow.protocol.programs.text import parse_program
 CATALYSTS = ("recycled", "naive", "ideal")
 GATES, RISKS, STAGES, PROGRAMS = "gates", "risks", "stages", "programs"
 AUDIT = "audit"
+LEARNING = "learning"
 FEATURES = {
     GATES: "noisy gates",
     RISKS: "a target",
     STAGES: "a chain or a standard protocol",
     PROGRAMS: "a program",
     AUDIT: "an audit",
+    LEARNING: "a Bob who learns",
 }
 """What a party can say that it knows of, and the same in words."""
 LEAST_AUDIT = 1e-6
@@ -225,6 +227,7 @@ class Terms:
     interleaver: The order in which it takes the pairs that the stage before released.
     waits: Whether Bob is told how long the pairs of a code have waited for each round.
     audit: The share of the last stage's pairs that is measured in place of being released.
+    learn: Whether Bob must estimate the noise. The priors are then only where he starts.
     """
 
     layout: Layout
@@ -246,6 +249,7 @@ class Terms:
     interleaver: Interleaver = Interleaver()
     waits: bool = False
     audit: float = 0.0
+    learn: bool = False
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -299,6 +303,7 @@ class Terms:
             STAGES: staged,
             PROGRAMS: self.layout.program,
             AUDIT: self.audit,
+            LEARNING: self.learn,
         }
         return {name for name, used in uses.items() if used}
 
@@ -397,3 +402,17 @@ class Terms:
             )
         spare = 16 * (scheme.code.memory + 1)
         return self.pool or min(least + scheme.code.catalysts * (self.transit + spare), MAX_POOL)
+
+
+def check_learning(terms: Terms) -> None:
+    """Raise InputError if Bob is to learn from a stage whose syndromes cannot teach him."""
+    if terms.learn and terms.pooled:
+        raise InputError(
+            "With recycled catalysts Bob cannot --learn: he could not tell the errors on them from "
+            "the noise of the link. Use an unassisted code, or --catalyst ideal."
+        )
+    if terms.learn and not terms.stage and not terms.scheme.code.m:
+        raise InputError(
+            "Bob can only --learn from checks, and this protocol has none. Use another --code, "
+            "or leave out --learn."
+        )

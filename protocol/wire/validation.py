@@ -10,6 +10,8 @@ from ebitflow.protocol.errors import ProtocolError
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE, Message
 
+_MOST_LEARNED = 1 << 16
+"""Bytes that the source keeps of what Bob has learned."""
 LEGAL: dict[tuple[str, str], tuple[tuple[type[Message], ...], tuple[type[Message], ...]]] = {
     # (sender, receiver): (its first message, its later ones)
     (ALICE, SOURCE): ((m.Hello,), (m.Resume, m.Routed, m.Bye)),
@@ -69,3 +71,9 @@ def check_release(release: m.Release, n: int, outputs: int) -> None:
         raise ProtocolError("a release needs one correction, 0 to 3, for each noisy pair")
     if len(release.fates) not in (0, pairs) or len(release.risks) not in (0, 12 * pairs):
         raise ProtocolError(f"release {release.number} gives pairs fates that they cannot have")
+    if (learned := release.learned) and not (
+        min(learned.frame, learned.steps, learned.halted_pairs) >= 0
+        and len(learned.state) <= _MOST_LEARNED
+        and (learned.estimate is None or learned.estimate.sound)
+    ):
+        raise ProtocolError(f"what release {release.number} has learned is out of range")

@@ -37,6 +37,7 @@ ELSEWHERE = {
         "bottleneck.what bottleneck.pairs_per_second warnings"
     ),
     "run/test_drift.py::test_the_count_and_the_belief_part_where_the_noise_steps": "over_time",
+    "run/test_learning.py::test_bob_finds_all_five_figures_that_he_was_not_told": "learned",
     "run/test_audit.py::test_the_outcomes_alone_give_the_true_infidelity": "audit books.audited",
     "channel/quantum/test_noisy_gates.py::test_gates_that_cannot_keep_up_stall_the_source": (
         "stalls.gates"

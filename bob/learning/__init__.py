@@ -1,0 +1,1 @@
+"""How Bob follows the noise with `--learn`. Begin with `learning.py`."""
