@@ -1,6 +1,6 @@
 """Remake pictures from real runs: `python -m docs.img.remake [NAME ...]`.
 
-The names are demo, window, near-term, when and distance. It needs the `dev` extra.
+The names are demo, window, near-term, when, key and distance. It needs the `dev` extra.
 """
 
 import shutil
@@ -18,6 +18,7 @@ STUDIES = {
     "window": ("studies", "infidelity.png"),
     "near-term": ("studies", "infidelity.png"),
     "when": ("studies", "best.png"),
+    "key": ("studies", "key.png"),
     "distance": ("two_nodes", "rate.png"),
 }
 """Each example's folder, and the plot that the manual takes from it."""

@@ -1,7 +1,7 @@
 """The figures that an aim may name, and how far chance may have moved each."""
 
 from collections.abc import Mapping
-from math import sqrt
+from math import hypot, sqrt
 from typing import Any
 
 Figures = Mapping[str, Any]
@@ -24,6 +24,8 @@ MEASURES = {
 INFIDELITIES = ("infidelity", "expected_infidelity")
 KEYS = ("secret_yield", "bb84_yield")
 _STANDARD_ERRORS = 2
+_KEY_SPREAD = 1.7
+"""Bits. About the greatest standard deviation of what one pair's error takes from a key."""
 
 
 def unit(name: str) -> str:
@@ -60,5 +62,8 @@ def chance_range(figures: Figures, name: str) -> tuple[float, float]:
     low, high = interval(figures, name)
     if name in INFIDELITIES or not (pairs := figures.get("released_pairs")):
         return low, high
-    margin = abs(figures[name]) * _STANDARD_ERRORS / sqrt(pairs)
+    spread = abs(figures[name])
+    if name in KEYS:  # however small the key is, the counted errors move it
+        spread = hypot(spread, _KEY_SPREAD * figures["yield"])
+    margin = spread * _STANDARD_ERRORS / sqrt(pairs)
     return low - margin, high + margin

@@ -7,6 +7,7 @@ from scipy.stats import entropy
 from ebitflow import simulate
 from ebitflow.study.baselines import Conditions
 from ebitflow.study.key import bb84_bits, bb84_yield
+from ebitflow.study.measures import KEYS, chance_range
 from ebitflow.study.plots import Plotter
 from ebitflow.study.ranking import rankings
 from tests.study.studies import complete, study_of
@@ -64,6 +65,14 @@ def test_a_study_counts_the_key_of_recurrence_and_plots_it_and_ranks_by_it(tmp_p
     quiet, noisy = rankings(study, rows, {})
     assert quiet.contest.startswith("A baseline wins: no distillation")
     assert noisy.contest.startswith("It beats the best baseline, no distillation")
+
+
+@pytest.mark.parametrize("key", KEYS)
+def test_chance_moves_a_small_key_as_far_as_the_report_allows_for(key):
+    runs = [simulate(code="none", noise="14%", frames=10_000, seed=seed) for seed in range(30)]
+    runs = [run | {"bb84_yield": bb84_yield(run)} for run in runs]
+    low, high = chance_range(runs[0], key)
+    assert (high - low) / 4 == pytest.approx(np.std([run[key] for run in runs]), rel=0.5)
 
 
 def test_a_clean_catalyst_costs_a_bit_and_no_pair_gives_no_key():
