@@ -25,6 +25,15 @@ class Decided(NamedTuple):
     fates: bytes
     risks: bytes = b""
 
+    def since(self, frame: int) -> "Decided":
+        """Without the frames before that one."""
+        frames, old = self.stop - self.start, max(frame - self.start, 0)
+        outcomes, fates, risks = (
+            column[len(column) // frames * old :]
+            for column in (self.outcomes, self.fates, self.risks)
+        )
+        return Decided(self.start + old, self.stop, outcomes, fates, risks)
+
 
 class Record:
     """Holds the outcomes of frames `start` to `stop`, and fates that came before their outcomes.

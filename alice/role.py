@@ -6,18 +6,19 @@ from ebitflow.alice.record import Decided
 from ebitflow.alice.stage import AliceStage, Device
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE, Message
-from ebitflow.protocol.wire.role import Role
+from ebitflow.protocol.wire.party import Party
 from ebitflow.protocol.wire.terms import RISKS
 
 
-class Alice(Role):
+class Alice(Party):
     """The party who does not decode.
 
     She gets her measurement outcomes from the source, in batches, and passes them on to Bob. In a
     two-way run he tells her the fate of each pair, such as released or discarded. In a one-way run
     the fates follow from the code alone.
 
-    She keeps no batch for Bob. What he lacks after a fault, she asks the source for again.
+    She keeps no batch for Bob. What he lacks after a fault, she asks the source for again. The
+    source also keeps the frames that her consumer has not taken, so a restart loses it none.
     """
 
     name = ALICE
@@ -38,7 +39,7 @@ class Alice(Role):
     def hello(self, peer: str) -> m.Hello | None:
         """If she has a consumer, she asks Bob for each pair's risks as well as its fate."""
         hello = super().hello(peer)
-        if hello and peer == BOB and self.backlog:
+        if hello and peer == BOB and self.backlog and not self.serves_requests:
             hello.knows = (RISKS,)
         return hello
 
@@ -51,6 +52,8 @@ class Alice(Role):
                 self.stages[message.stage].told(message)
             case m.Resume():
                 self.stages[message.stage].resume(message)
+            case m.Answer() | m.Note() | m.Receipt():
+                self.pass_on(message)
             case m.Welcome() if any(stage.resumed for stage in self.stages):
                 for stage, position in zip(self.stages, message.positions, strict=True):
                     stage.welcomed_back(position)
@@ -81,7 +84,8 @@ class Alice(Role):
                 replace(position, terms=terms),
                 send=self.send,
                 device=self._device,
-                backlog=self.backlog if terms.last else 0,
+                backlog=self.backlog if terms.last and not terms.requests else 0,
+                credit=welcome.credit and terms.last,
             )
             self.stages.append(stage)
             if self._device:

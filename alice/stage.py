@@ -29,7 +29,7 @@ class AliceStage:
 
     It has each frame once, as soon as its fates are known, and before anyone could take her to have
     dealt with it: before Bob can release it in a one-way run, and before the source hears that it
-    is routed in a two-way run.
+    is routed in a two-way run. With `credit`, she tells the source what the consumer has taken.
     """
 
     def __init__(
@@ -38,6 +38,7 @@ class AliceStage:
         send: Callable[[str, Message], None],
         device: Device | None,
         backlog: int,
+        credit: bool,
     ) -> None:
         self.frames = 0
         """How many frames she has measured."""
@@ -49,6 +50,8 @@ class AliceStage:
         """Frames whose fates are known, and that wait for her consumer."""
         self._terms, self._stage = position.terms, position.terms.stage
         self._send, self._device, self._backlog = send, device, backlog
+        self._credit, self._taken = credit, position.taken if credit else 0
+        """Frames that a consumer has dealt with, in this life or an earlier one."""
         self._record = Record(position) if device or backlog else None
         self._batch: int | None = None
         """The next batch that Bob needs."""
@@ -71,6 +74,7 @@ class AliceStage:
         if self.resumed:
             self._ask()
             self._send(SOURCE, m.Routed(self._routed, self._stage))
+            self._give_credit()
 
     def resume(self, message: m.Resume) -> None:
         """Bob has said which batch he needs next, so ask the source for it."""
@@ -110,6 +114,8 @@ class AliceStage:
         """The consumer has dealt with that many frames. If she had paused for it, she goes on."""
         while self.untaken and self.untaken[0].stop <= frames:
             self.untaken.popleft()
+        self._taken = frames
+        self._give_credit()
         # Each asking has the source send all that is in flight again, so make room first.
         if self._paused and self._waiting <= self._backlog // 2 and not done:
             self._paused = False
@@ -118,6 +124,10 @@ class AliceStage:
     @property
     def _waiting(self) -> int:
         return self.untaken[-1].stop - self.untaken[0].start if self.untaken else 0
+
+    def _give_credit(self) -> None:
+        if self._credit:
+            self._send(SOURCE, m.Credit(taken=self._taken, stage=self._stage))
 
     def _ask(self) -> None:
         """Have the source send her outcomes, from the first batch that Bob or her record lacks."""
@@ -155,8 +165,8 @@ class AliceStage:
 
     def _keep(self, decided: Decided) -> None:
         """Hand frames to her consumer, and their restoring Paulis to her device."""
-        if decided.fates and self._backlog:
-            self.untaken.append(decided)
+        if decided.fates and self._backlog and decided.stop > self._taken:
+            self.untaken.append(decided.since(self._taken))
         if decided.fates and self._device:
             scheme, bits = self._terms.scheme, decided.outcomes
             checks = scheme.code.m

@@ -35,7 +35,7 @@ def usual_decoder(terms: Terms) -> str:
     return default_decoder(
         Problem.of(terms, window=0, step=1),
         needs_risks=terms.target > 0 or terms.stages > 1,
-        recycled=terms.catalyst == "recycled",
+        wants_risks=terms.catalyst == "recycled" or terms.requests,
     )
 
 

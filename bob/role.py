@@ -11,12 +11,13 @@ from ebitflow.protocol.errors import ProtocolError
 from ebitflow.protocol.occupancy import Meter, set_level
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE
-from ebitflow.protocol.wire.role import TOO_EARLY, Role
+from ebitflow.protocol.wire.party import Party
+from ebitflow.protocol.wire.role import TOO_EARLY
 from ebitflow.protocol.wire.terms import RISKS
 from ebitflow.protocol.wire.word_delay import word_delay
 
 
-class Bob(Role):
+class Bob(Party):
     """The party who decodes.
 
     He gets his own measurement outcomes from the source, and Alice's from her. Each stage's
@@ -73,8 +74,10 @@ class Bob(Role):
         return hello
 
     def handle(self, peer: str, message: m.Message, now: float) -> None:
-        """Outcomes come from both peers, a hello from Alice, and all else from the source."""
+        """Outcomes come from both peers, a hello and notes from Alice, the rest from the source."""
         match message:
+            case m.Answer() | m.Note() | m.Receipt():
+                self.pass_on(message)
             case _ if not self.stages:
                 self._join(message)
             case m.Outcomes():
@@ -139,7 +142,8 @@ class Bob(Role):
         if isinstance(message, m.Welcome):
             self._joining = []
             for position, terms in zip(message.positions, self.chain, strict=True):
-                consumer = self._consumer if terms.last or self.every_stage else None
+                streamed = terms.last and not terms.requests
+                consumer = self._consumer if streamed or self.every_stage else None
                 checked = replace(position, terms=terms)
                 self._joining.append(BobStage(checked, self.decoding, consumer))
         elif isinstance(message, m.Release) and self._joining:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import stim
     from numpy.typing import ArrayLike, NDArray
 
+    from ebitflow.service.application import Application
     from ebitflow.service.consumer import Ebits
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "describe",
     "open_alice",
     "open_bob",
+    "open_link",
     "plan",
     "simulate",
     "sinter_decoders",
@@ -198,6 +200,8 @@ def sinter_decoders() -> dict[str, sinter.Decoder]:
 def open_bob(**flags: Unpack[keywords.Bob]) -> AbstractAsyncContextManager[Ebits]:
     """Run Bob inside an `async with`, under trio or asyncio, and take his ebits by `async for`.
 
+    If the source has a `--buffer`, it yields what `open_link` gives for Bob instead.
+
     >>> async def corrections(listen, source):
     ...     async with open_bob(listen=listen, source=source) as ebits:
     ...         return [ebit.correction async for ebit in ebits]
@@ -222,3 +226,26 @@ def open_alice(**flags: Unpack[keywords.Alice]) -> AbstractAsyncContextManager[E
     from ebitflow.settings.flags import NETWORK
 
     return open_ebits("alice", settings_of(flags, ("source", "bob", *NETWORK)))
+
+
+@keywords.listing(keywords.Demo)
+def open_link(
+    **flags: Unpack[keywords.Demo],
+) -> AbstractAsyncContextManager[tuple[Application, Application]]:
+    """Run all three roles inside an `async with`, and give Alice and Bob, who can request pairs.
+
+    It needs a `buffer`. Without `frames`, the stream lasts as long as the block.
+
+    >>> async def agree():
+    ...     async with open_link(code="forney", noise=0, buffer=8) as (alice, bob):
+    ...         [hers], [his] = await alice.request(), await bob.accept()
+    ...         return await hers.measure("Z") == await his.measure("Z")
+    >>> import asyncio
+    >>> asyncio.run(agree())
+    True
+    """
+    from ebitflow.api.values import settings_of
+    from ebitflow.service import link
+    from ebitflow.settings.flags import DEMO
+
+    return link.open_link(settings_of(flags, DEMO))

@@ -6,7 +6,7 @@ A driver supplies the wires, reports what happens on them, and calls `advance` b
 from collections.abc import Callable
 from random import Random
 
-from ebitflow.channel.classical.impairments import ImpairedLink
+from ebitflow.channel.classical.impairments import Carried, ImpairedLink
 from ebitflow.protocol.errors import DiscordError, ProtocolError, RunError, quoted
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.framing import MAX_HELLO, MAX_MESSAGE, Parser, VersionError
@@ -159,7 +159,7 @@ class Connections:
         for peer, message in role.outbox:
             if not (wire := self._peers.get(peer)):
                 continue
-            if isinstance(message, m.Outcomes | m.Fates) and {peer, role.name} == {ALICE, BOB}:
+            if isinstance(message, Carried) and {peer, role.name} == {ALICE, BOB}:
                 impaired = self._link()
                 if role.chain[0].uses_link and (impaired.link != _PERFECT or not impaired.idle):
                     impaired.send(wire, message, now)

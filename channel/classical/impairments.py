@@ -8,9 +8,11 @@ from typing import Generic, TypeVar
 
 from ebitflow.protocol.link import Line, enqueue, transmit
 from ebitflow.protocol.wire.framing import encode
-from ebitflow.protocol.wire.messages import Fates, Outcomes
+from ebitflow.protocol.wire.messages import Fates, Note, Outcomes
 from ebitflow.protocol.wire.terms import Terms
 
+Carried = Outcomes | Fates | Note
+"""The messages that meet the link's faults."""
 T = TypeVar("T")
 """Where a message is going."""
 
@@ -21,8 +23,8 @@ class ImpairedLink(Generic[T]):
     def __init__(self, chain: list[Terms], random: Random) -> None:
         self.link, self._chain, self._random = chain[0].link, chain, random
         self._line = Line(**asdict(self.link))
-        self._queued: list[tuple[T, Outcomes | Fates]] = []
-        self._flying: deque[tuple[float, T, Outcomes | Fates]] = deque()
+        self._queued: list[tuple[T, Carried]] = []
+        self._flying: deque[tuple[float, T, Carried]] = deque()
 
     @property
     def idle(self) -> bool:
@@ -34,13 +36,13 @@ class ImpairedLink(Generic[T]):
         arrival = self._flying[0][0] if self._flying else inf
         return min(arrival, self._line.free) if self._queued else arrival
 
-    def send(self, to: T, message: Outcomes | Fates, now: float) -> None:
+    def send(self, to: T, message: Carried, now: float) -> None:
         self._queued.append((to, message))
         bits, envelope = self._size(message) if self.link.bandwidth else (0, 0)
         if enqueue(self._line, bits, envelope, now):
             self._transmit()
 
-    def arrivals(self, now: float) -> list[tuple[T, Outcomes | Fates]]:
+    def arrivals(self, now: float) -> list[tuple[T, Carried]]:
         """The messages that have crossed by `now`, each given once."""
         if self._queued and self._line.free <= now:
             self._transmit()
@@ -64,8 +66,10 @@ class ImpairedLink(Generic[T]):
         self._flying += [(arrival, *entry) for entry in self._queued]
         self._queued = []
 
-    def _size(self, message: Outcomes | Fates) -> tuple[int, int]:
+    def _size(self, message: Carried) -> tuple[int, int]:
         """Its bare bits, and the bytes around them."""
+        if isinstance(message, Note):
+            return 8 * len(message.data), len(encode(message)) - len(message.data)
         terms = self._chain[message.stage]
         if isinstance(message, Outcomes):
             code = terms.block_code if message.refill else terms.scheme.code

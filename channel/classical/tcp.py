@@ -131,6 +131,10 @@ class Service:
         elif deadline < self._alarm_time:
             self._alarm_time = deadline
             self._alarm.deadline = anyio.current_time() + deadline - now
+        self.wake()
+
+    def wake(self) -> None:
+        """End every wait in `changed`."""
         if self._change:
             self._change.set()
             self._change = None

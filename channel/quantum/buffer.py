@@ -1,7 +1,8 @@
 """The buffer as the source sees it: it follows the schedule's rules, and deals with the device."""
 
-from collections.abc import Callable
-from math import inf
+from collections import deque
+from itertools import groupby
+from math import inf, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,27 +16,24 @@ from ebitflow.channel.quantum.schedule.schedule import Schedule
 from ebitflow.channel.quantum.stage import Settled
 from ebitflow.channel.quantum.usage import Usage, UsageReport
 from ebitflow.protocol.frames import Frames
-from ebitflow.protocol.noise import Noise, decay
 from ebitflow.protocol.wire.terms import Fate, Terms
 
 _NO_PAIRS = np.zeros(0, PAIR)
 
 
-class ServedPair(NamedTuple):
-    """A pair at the moment at which a program's request takes it.
+class Grant(NamedTuple):
+    """The pairs that were set aside for a program's request, as they were at that `time`.
 
     Attributes:
-        frame, slot: Which of the last stage's outputs it is.
-        tag: On an outside device, the qubit that held it.
-        risks: Bob's chances of an X, a Y and a Z on it now, if he gives any.
-        error: Its true Pauli error now, 0 to 3, which only the simulator knows.
+        departures: A `DEPARTURE` for each.
+        errors: Their true Pauli errors, 0 to 3.
+        risks: Bob's, as little-endian float64. They are NaN if he gives none.
     """
 
-    frame: int
-    slot: int
-    tag: int
-    risks: Noise | None
-    error: int | None
+    time: float
+    departures: NDArray[Any]
+    errors: Frames
+    risks: bytes
 
 
 class Buffer:
@@ -44,12 +42,16 @@ class Buffer:
     def __init__(
         self, terms: Terms, hardware: Hardware, schedule: Schedule, device: Device
     ) -> None:
-        self.on_served: list[Callable[[int, list[ServedPair]], object]] = []
-        """Told the ticket and the pairs of each program's request that is served, in order."""
+        self.set_aside: dict[int, Grant] = {}
+        """For programs' requests, by their tickets, until `hand_over` or `cancel`."""
+        self.granted: deque[int] = deque()
+        """The tickets that have entered `set_aside`, in order, for the caller to take."""
+        self.least_risk = inf
+        """Of all the pairs that have been admitted."""
         self.target = terms.target
         """For the pairs that come from now on; or 0."""
-        self.has_risks = False
-        """Whether Bob gave any with the latest pairs."""
+        self.has_risks: bool | None = None
+        """Whether Bob gave any with the latest pairs, once some have come."""
         self._schedule, self._state, self._device = schedule, schedule.state.buffer, device
         self._outputs, self._lifetimes = terms.scheme.code.outputs, hardware.lifetimes
         self._usage = Usage(terms.scheme, hardware.buffer.size)
@@ -64,25 +66,32 @@ class Buffer:
         """The pairs that one request can have: fewer than the size, if the memory is too small."""
         return self._state.most
 
-    @property
-    def next_ticket(self) -> int:
-        """That of the next request."""
-        return self._state.made
+    def request(self, pairs: int, most_risk: float, now: float) -> int:
+        """A program asks for 1 to `most` pairs. Returns its ticket, which may be `granted` at once.
 
-    def request(self, pairs: int, most_risk: float, now: float) -> bool:
-        """A program asks for 1 to `most` pairs. If they are here, `on_served` is told at once.
-
-        Returns whether it was taken: with too many requests waiting, it fails instead.
+        The caller sees to it that no more than `MAX_PENDING` wait.
         """
         if not 0 < pairs <= self.most:
             raise ValueError(f"a request takes 1 to {self.most} pairs, not {pairs}")
-        turned_away = self._state.turned_away
+        ticket = self._state.made
         self._act(Call.REQUEST, now, number=pairs, most_risk=most_risk)
-        return self._state.turned_away == turned_away
+        return ticket
+
+    def hand_over(self, ticket: int) -> Grant:
+        """The program has the pairs that were set aside for it, so they count as used."""
+        grant = self._take_grant(ticket)
+        used = grant.departures
+        self._usage.add(used["ending"], used, grant.errors, bool(self.has_risks))
+        return grant
 
     def cancel(self, ticket: int, now: float) -> None:
-        """That request has timed out or been withdrawn. If it is still waiting, it fails."""
-        self._act(Call.CANCEL, now, number=ticket)
+        """That request has timed out or been withdrawn. Any pairs set aside for it come back."""
+        if ticket not in self.set_aside:
+            self._act(Call.CANCEL, now, number=ticket)
+            return
+        pairs = self._take_grant(ticket).departures["pair"].copy()
+        self._schedule.make_room_in_buffer(len(pairs))
+        self._act(Call.PUT_BACK, now, pairs=pairs)
 
     def advance(self, now: float) -> None:
         """Meet the simulated requests, the deadlines and the decays that are due."""
@@ -91,6 +100,9 @@ class Buffer:
     def admit(self, settled: Settled, now: float) -> None:
         """Both parties have just learnt the fates of these frames."""
         pairs = self.offered(settled)
+        if len(pairs):
+            risks = pairs["x"].astype(float) + pairs["y"] + pairs["z"]
+            self.least_risk = min(self.least_risk, float(risks.min()))
         self._schedule.make_room_in_buffer(len(pairs))
         self._act(Call.ADMIT, now, pairs=pairs)
 
@@ -124,9 +136,13 @@ class Buffer:
         used = gone[is_used]
         stored = Stored(used["pair"]["tag"], waits=used["time"] - used["pair"]["since"])
         errors = self._device.hand_over(stored, used["pair"]["number"], now)
-        self._usage.add(gone["ending"], used, errors, self.has_risks)
-        if self.on_served and not self._state.demand:
-            self._tell_programs(used, errors)
+        if self._state.demand:
+            self._usage.add(gone["ending"], used, errors, bool(self.has_risks))
+            return
+        assert errors is not None, "only the simulator serves programs"
+        self._set_aside(used, errors, now)
+        if len(used) < len(gone):
+            self._usage.add(gone["ending"][~is_used], used[:0], None, has_risks=False)
 
     def report(self) -> UsageReport:
         return self._usage.report(self._state)
@@ -137,7 +153,9 @@ class Buffer:
         self.offered(settled)
         self.has_risks = True
         self._act(Call.ADMIT, 0.0, pairs=np.zeros(1, PAIR))
-        self.request(1, inf, 0.0)
+        ticket = self.request(1, inf, 0.0)
+        if ticket in self.set_aside:
+            self.hand_over(ticket)
 
     def _act(
         self,
@@ -154,22 +172,19 @@ class Buffer:
         )
         self.see_off(now)
 
-    def _tell_programs(self, used: NDArray[Any], errors: Frames | None) -> None:
-        served: dict[int, list[ServedPair]] = {}
-        for row, departure in enumerate(used):
-            pair = departure["pair"]
-            waited = decay(float(departure["time"] - pair["since"]), *self._lifetimes)
-            risks = Noise(float(pair["x"]), float(pair["y"]), float(pair["z"])).then(waited)
-            frame, slot = divmod(int(pair["number"]), self._outputs)
-            served.setdefault(int(departure["ticket"]), []).append(
-                ServedPair(
-                    frame=frame,
-                    slot=slot,
-                    tag=int(pair["tag"]),
-                    risks=risks if self.has_risks else None,
-                    error=None if errors is None else int(errors[row]),
-                )
-            )
-        for ticket, pairs in served.items():
-            for watcher in self.on_served:
-                watcher(ticket, pairs)
+    def _set_aside(self, used: NDArray[Any], errors: Frames, now: float) -> None:
+        """Programs' requests have been served. Their pairs count as used only once handed over."""
+        risks = used["risk"].astype("<f8") if self.has_risks else np.full(len(used), nan, "<f8")
+        start = 0
+        for ticket, pairs in groupby(used["ticket"].tolist()):
+            rows = slice(start, start := start + len(list(pairs)))
+            self.set_aside[ticket] = Grant(now, used[rows], errors[rows], risks[rows].tobytes())
+            self.granted.append(ticket)
+        self._state.set_aside += len(used)
+
+    def _take_grant(self, ticket: int) -> Grant:
+        if ticket in self.granted:
+            self.granted.remove(ticket)
+        grant = self.set_aside.pop(ticket)
+        self._state.set_aside -= len(grant.errors)
+        return grant

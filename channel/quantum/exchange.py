@@ -53,16 +53,20 @@ class Exchange:
         self._running: deque[tuple[float, Ran]] = deque()
         """Rounds whose gates and measurements are not yet over, and when they will be."""
         self._unheard: deque[_Unheard] = deque()
+        self._taken: dict[str, int] = {}
+        """For each party that has a consumer, the frames that it has dealt with."""
+        self._untaken: deque[m.Release] = deque()
+        """Releases that Alice's consumer has not wholly taken. If she restarts, she needs them."""
 
-    @property
-    def position(self) -> m.Position:
-        past, taken = self.archive, self._state.taken
+    def position(self, party: str) -> m.Position:
+        """Where the stream stands, for that party's welcome."""
+        past, taken = self.archive, self._taken.get(party, self._state.taken)
         learned = self._nodes.books[self._number].learned
         return m.Position(self.terms, past.batch, past.frame, self._accepted, taken, learned)
 
     @property
     def scored(self) -> m.Scored:
-        return m.Scored(self._accepted, self._heard, self._number)
+        return m.Scored(self._accepted, self._routed, self._number)
 
     @property
     def read(self) -> float:
@@ -93,6 +97,17 @@ class Exchange:
         shapes = {(b.window, b.step, b.decoder) for b in (*self.bobs[-1:], bob)}
         self.bobs = [*(self.bobs[:1] if len(shapes) > 1 else self.bobs[:-1]), bob]
         self._schedule.fit(terms, bob)
+        self.wait_for(BOB, bob.consumer)
+
+    def wait_for(self, party: str, has_consumer: bool) -> None:
+        """From now on, keep each frame until that party's consumer has taken it, if it has one."""
+        if not has_consumer:
+            self._taken.pop(party, None)
+        elif party not in self._taken:
+            self._taken[party] = self._state.taken
+            if party == ALICE:
+                self._untaken = deque(self.archive.releases)
+        self._count_taken()
 
     def start(self, rounds: Rounds, now: float, clock: Callable[[], float] | None) -> None:
         """Have the device run rounds. `clock` is the driver's, in real time."""
@@ -131,9 +146,11 @@ class Exchange:
             self._doubted = pool.doubted
         self._unheard.append(_Unheard(decision, pooled, now, prompted, release.decoding))
         self.archive.releases.append(release)
+        self._untaken.append(release)
+        self._count_taken()
         # Only a release shows that a restarted Bob has had the old batches from Alice, too.
         bob = self.bobs[-1]
-        self.archive.forget(self._state.taken - max(_WARM_UP, 4 * bob.window), self._heard)
+        self.archive.forget(self._state.taken - max(_WARM_UP, 4 * bob.window), self._routed)
         self._accepted += 1
         if not self.terms.two_way:
             self.hear(self._accepted, now)
@@ -164,9 +181,27 @@ class Exchange:
         """The run is over, and what Bob has released counts whether or not Alice was there."""
         self.hear(self._accepted, now)
 
-    def credit(self, taken: int) -> None:
-        """Bob's consumer has dealt with that many frames."""
-        self._state.credited = max(self._state.credited, min(taken, self._state.released))
+    def credit(self, party: str, taken: int) -> None:
+        """That party's consumer has dealt with that many frames."""
+        if party in self._taken:
+            # In a one-way run Alice needs no release to know her pairs, so she may be ahead of Bob.
+            known = self.archive.frames if party == ALICE else self._state.released
+            self._taken[party] = max(self._taken[party], min(taken, known))
+            self._count_taken()
+
+    def _count_taken(self) -> None:
+        """The schedule goes by the slower consumer."""
+        state, untaken = self._state, self._untaken
+        state.consumer = bool(self._taken)
+        state.credited = min([state.released, *self._taken.values()])
+        hers = self._taken.get(ALICE, inf)
+        while untaken and untaken[0].start + untaken[0].count <= hers:
+            untaken.popleft()
+
+    @property
+    def _routed(self) -> int:
+        """Releases whose fates Alice will never need again."""
+        return min(self._heard, self._untaken[0].number) if self._untaken else self._heard
 
     @property
     def _heard(self) -> int:

@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from ebitflow.channel.quantum.arbiter import Arbiter
 from ebitflow.channel.quantum.device_steps import Controls
 from ebitflow.channel.quantum.exchange import Exchange
 from ebitflow.channel.quantum.hardware import Hardware
@@ -13,7 +14,7 @@ from ebitflow.channel.quantum.report import Counted, PoolReport, Report, StageRe
 from ebitflow.channel.quantum.schedule.rules import is_complete
 from ebitflow.channel.quantum.schedule.schedule import Rounds
 from ebitflow.channel.quantum.schedule.state import CATALYSTS
-from ebitflow.protocol.errors import printable
+from ebitflow.protocol.errors import ProtocolError, printable
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE, VERSION, Message
@@ -66,6 +67,10 @@ class Source(Role):
         """From the start of the stream to its latest release."""
         self.stopped = self.complete = self.steered = False
         self._schedule = self.nodes.schedule
+        self.arbiter: Arbiter | None = None
+        """If the requests come from the parties' applications."""
+        if self.terms.requests and self.nodes.buffer:
+            self.arbiter = Arbiter(self.nodes.buffer, hardware, self.terms.link.delay, self.send)
         self._clock: Callable[[], float] | None = None
         self._closing, self._stalls_to_log = inf, 1
         self._farewells: set[str] | None = None
@@ -143,7 +148,7 @@ class Source(Role):
         deadline = min(self._schedule.due, self._closing, super().deadline)
         for exchange in self.exchanges:
             deadline = min(deadline, exchange.read)
-        return deadline
+        return min(deadline, self.arbiter.due) if self.arbiter else deadline
 
     def tick(self, now: float) -> None:
         if now >= self._closing:
@@ -164,6 +169,7 @@ class Source(Role):
             self.nodes.device.catch_up(now, self._schedule.filling)
             for exchange in self.exchanges:
                 self.outbox += exchange.measured(now)
+            self._answer_applications(now)
             self._follow(now)
 
     def vet(self, hello: m.Hello) -> m.Refuse | None:
@@ -204,9 +210,13 @@ class Source(Role):
             case m.Routed():
                 self.exchanges[message.stage].hear(message.count, now)
             case m.Credit():
-                self.exchanges[message.stage].credit(message.taken)
+                self.exchanges[message.stage].credit(peer, message.taken)
             case m.Hello():
-                self._welcome(peer, message)
+                self._welcome(peer, message, now)
+            case m.Order() if not self.arbiter:
+                raise ProtocolError("this run takes no requests from applications")
+            case m.Order() if self.arbiter and self._farewells is None:
+                self.arbiter.obey(peer, message, now)
             case m.Resume():
                 # Unless it was overtaken: Bob has since had that batch, and she the later ones.
                 exchange = self.exchanges[message.stage]
@@ -220,9 +230,12 @@ class Source(Role):
             case m.Bye() if self._farewells is not None:
                 self._farewells.discard(peer)
                 self.done = not self._farewells
+            case m.Bye() if self.arbiter and not message.error:
+                self._leave(self.arbiter, peer, now)
             case m.Bye():
                 reason = printable(message.error[:300]) or "it was stopped"
                 self.note("warning", LEFT, peer=peer, reason=reason)
+        self._answer_applications(now)
         self._plan(now)
 
     def lost(self, peer: str, reason: str) -> None:
@@ -231,9 +244,12 @@ class Source(Role):
         if self._farewells is None:
             super().lost(peer, reason)
 
-    def _welcome(self, peer: str, hello: m.Hello) -> None:
+    def _welcome(self, peer: str, hello: m.Hello, now: float) -> None:
         (self.steerable.add if hello.steerable else self.steerable.discard)(peer)
-        first, *later = (exchange.position for exchange in self.exchanges)
+        credit = peer == ALICE and hello.application and not self.terms.requests
+        if peer == ALICE:
+            self.exchanges[-1].wait_for(ALICE, credit)
+        first, *later = (exchange.position(peer) for exchange in self.exchanges)
         if peer != BOB or LEARNING not in hello.knows:
             for position in (first, *later):
                 position.learned = None
@@ -247,12 +263,28 @@ class Source(Role):
             taken=first.taken,
             later=tuple(later),
             learned=first.learned,
+            credit=credit,
         )
         self.send(peer, welcome)
         if peer == BOB and not hello.run:
             self.outbox += [(BOB, old) for each in self.exchanges for old in each.archive.releases]
         if self._farewells is not None:
             self.send(peer, m.Bye())
+        elif self.arbiter:
+            self.arbiter.welcome(peer, hello, now)
+
+    def _leave(self, arbiter: Arbiter, peer: str, now: float) -> None:
+        """A run that serves applications is over once both parties have left."""
+        arbiter.leave(peer, now)
+        self.note("info", "party left", peer=peer)
+        if arbiter.left == {ALICE, BOB}:
+            self.stopped = not self.complete
+            self._close(now, _CUT_SHORT)
+
+    def _answer_applications(self, now: float) -> None:
+        ended = self.complete or self.stopped
+        if self.arbiter and self._farewells is None and self.arbiter.follow(now, ended):
+            self._plan(now)
 
     def _ready(self, exchange: Exchange, bob: m.Ready, now: float) -> None:
         exchange.ready(bob, self.began is not None, now)
@@ -292,8 +324,12 @@ class Source(Role):
             self._stalls_to_log = 4 * stalls + 1
             self.note("info", "stalled for want of catalysts", stalls=stalls)
         if is_complete(schedule.stages[-1]):
-            self.complete = True
-            self._close(now, _LAST_WORD if self.stopped else min(self._wait, _LINGER))
+            if not self.complete:
+                self.complete = True
+                self._answer_applications(now)
+            # Applications may go on using the buffer's pairs, their halves and their link.
+            if self.stopped or not (self.arbiter and self.arbiter.has_applications):
+                self._close(now, _LAST_WORD if self.stopped else min(self._wait, _LINGER))
 
     def _close(self, now: float, linger: float) -> None:
         """Say goodbye, and give each party `linger` seconds to answer."""
@@ -304,6 +340,10 @@ class Source(Role):
                 exchange.hear_all(now)
             if self.nodes.buffer:
                 self.nodes.buffer.close(now)
+            if self.arbiter:
+                self.arbiter.close(now)
+                self._farewells -= self.arbiter.left
+                self.done = not self._farewells
             self.nodes.device.close(now)
             self.fail("")
 

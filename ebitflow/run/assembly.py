@@ -28,7 +28,7 @@ from ebitflow.protocol.wire.terms import (
 )
 from ebitflow.run.chaining import chained
 from ebitflow.run.devices import check_device, device_of
-from ebitflow.run.requests import buffering_of
+from ebitflow.run.requests import buffering_of, least_risk
 from ebitflow.run.wait_cutoff import check_wait_cutoff
 from ebitflow.settings.attempts import FIBRE_SECONDS_A_KM
 from ebitflow.settings.chains import load_chain, split_chain, what_was_read
@@ -168,6 +168,8 @@ def chain_of(
     chain = chained(first, stages, settings, hardware) if stages[1:] else [first]
     check_wait_cutoff(chain, hardware)
     check_learning(chain[0])
+    if hardware.buffer.size and not hardware.buffer.demand:
+        return [replace(terms, requests=True) for terms in chain]
     return chain
 
 
@@ -288,6 +290,8 @@ def source_of(settings: Settings, alone: bool = False) -> Iterator[Source]:
 
     with device_of(settings, hardware) as device:
         source = Source(_new_name(), settings.wait, chain, hardware, device)
+        if source.arbiter:
+            source.arbiter.least_risk = least_risk(settings, hardware, stages, chain[0].link.delay)
         codes = [stage.code for stage in stages]
         notes = dict.fromkeys(note for code in codes for note in code.notes)
         source.remarks = [*notes, *remarks(settings, *codes)]

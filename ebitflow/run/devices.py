@@ -34,6 +34,11 @@ def check_device(settings: Settings, chain: Sequence[Terms]) -> None:
             "A --device makes its own noise, so ebitflow cannot make it drift. Leave out --drift, "
             "and let the device's noise change with the times that it is given."
         )
+    if chain[0].requests:
+        raise InputError(
+            "A --device has no way to measure one half of a pair, so programs cannot request its "
+            "pairs. Leave out --device, or simulate the requests with --demand."
+        )
     if settings.record:
         raise InputError(
             "A recording holds the true errors, which a --device does not reveal. Leave out "

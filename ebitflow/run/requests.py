@@ -12,11 +12,15 @@ from ebitflow.scoring.most_risk import MOST_RISK
 from ebitflow.settings.flags import Settings
 
 if TYPE_CHECKING:
+    from ebitflow.channel.quantum.hardware import Hardware
     from ebitflow.channel.quantum.report import Report
+    from ebitflow.protocol.codes.chain import Stage
 
 Summary = dict[str, Any]
 _MOST_DEMAND = 1000
 """Requests for each noisy pair. Each is simulated, so more would only make a run slow."""
+_FORECAST_PAIRS = 6000
+"""Enough, since the best pairs of a stage are also its commonest."""
 _FEW_FILLINGS = 20
 """A run whose requests could empty the buffer fewer times than this is mostly its start."""
 _SHORT = 0.01
@@ -67,6 +71,27 @@ def require_demand(settings: Settings) -> None:
             "Nothing would ask for the pairs in this --buffer. Add --demand with the requests a "
             "second, or make the requests from a program, with ebitflow.open_link."
         )
+
+
+def least_risk(settings: Settings, hardware: Hardware, stages: list[Stage], delay: float) -> float:
+    """That of the best pair that Bob is expected to release, or 0 if that cannot be told."""
+    from ebitflow.forecasting.forecast import forecast  # Alice starts without numpy
+
+    if settings.learn:  # his risks will follow what he learns
+        return 0.0
+    try:
+        expected = forecast(
+            stages,
+            hardware.believed,
+            window=settings.window,
+            step=settings.step,
+            delay=delay,
+            pairs=_FORECAST_PAIRS,
+            noisy_gates=settings.noisy_gates,
+        )
+    except InputError:  # the code is too wide for the posterior decoder
+        return 0.0
+    return expected[-1].least_risk
 
 
 def figures(run: Report, trusted: bool) -> Summary | None:

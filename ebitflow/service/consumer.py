@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager
-from typing import TYPE_CHECKING, Self, cast
+from typing import TYPE_CHECKING, Self
 
 import anyio
 
 from ebitflow.alice.role import Alice
 from ebitflow.channel.classical.tcp import Service, ungrouped
+from ebitflow.protocol.errors import InputError
+from ebitflow.service.application import Application
 from ebitflow.service.ebit import Ebit, released
 from ebitflow.service.endpoint import next_delivery, open_endpoint, require
 from ebitflow.settings.flags import Settings
@@ -18,13 +20,18 @@ if TYPE_CHECKING:
     from ebitflow.bob.role import Bob
 
 
-class Ebits:
-    """The released pairs, in order. The source sends more only as these are taken."""
+class Ebits(Application):
+    """The released pairs, in order. The source sends more only as these are taken.
 
-    def __init__(self, party: Alice | Bob, service: Service, address: str) -> None:
+    If the source has a buffer and no demand, they are requested instead.
+    """
+
+    _party: Alice | Bob
+
+    def __init__(self, service: Service, address: str) -> None:
+        super().__init__(service)
         self.address = address
         """Where Bob listens, as Alice's `--bob` wants it."""
-        self._party, self._service = party, service
         self._stop: int | None = None
         """The end of the frames in hand."""
         self._ebits: Iterator[Ebit] = iter(())
@@ -37,6 +44,13 @@ class Ebits:
         while not (ebit := next(self._ebits, None)):
             self._account()
             party = self._party
+            while not (party.chain or party.done):
+                await self._service.changed()
+            if party.serves_requests:
+                raise InputError(
+                    "This run's pairs wait in a buffer, so take them with request() and accept(). "
+                    "For `async for`, start its source without --buffer."
+                )
             await (self._hers(party) if isinstance(party, Alice) else self._his(party))
             if self._stop is None:
                 raise StopAsyncIteration
@@ -73,13 +87,14 @@ async def open_ebits(name: str, settings: Settings) -> AsyncIterator[Ebits]:
         opening = open_endpoint(name, settings, lambda run, terms: None)
         endpoint = await anyio.to_thread.run_sync(stack.enter_context, opening)
         service = endpoint.service(lambda event: None)
+        ebits = Ebits(service, str(endpoint.address or settings.bob))
+        stack.callback(ebits._close)
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(endpoint.run, service)
-            party = cast("Alice | Bob", endpoint.role)
-            ebits = Ebits(party, service, str(endpoint.address or settings.bob))
+            tasks.start_soon(ebits._run, endpoint)
             try:
                 yield ebits
+                await ebits._finish()
             finally:
-                if not party.done:
+                if not endpoint.role.done:
                     ebits._account()
                     service.stop()

@@ -7,6 +7,7 @@ from ebitflow.protocol.wire.terms import Terms
 
 VERSION = 1
 SOURCE, ALICE, BOB = "source", "alice", "bob"
+OTHER = {ALICE: BOB, BOB: ALICE}
 MAX_GLIMPSE = 256
 """Frames in each part of a glimpse."""
 RISK_BYTES = 12
@@ -18,7 +19,7 @@ class Hello:
     """Opens a connection. `run` is empty until the sender has been welcomed to one.
 
     Only a party that is `steerable` is ever sent a `Steer`. One that `knows` less than a run's
-    terms need is refused.
+    terms need is refused. One with an `application` runs inside the user's program.
     """
 
     version: int
@@ -27,6 +28,7 @@ class Hello:
     run: str = ""
     steerable: bool = False
     knows: tuple[str, ...] = ()
+    application: bool = False
 
 
 @dataclass(slots=True)
@@ -62,7 +64,7 @@ class Position:
     """A stage's terms, and where its stream stands, for a party that joins it late.
 
     The oldest batch still kept is number `batch`, and starts at `frame`. The source has scored
-    `scored` releases, and Bob's consumer has `taken` frames. `learned` is the latest that he sent.
+    `scored` releases, and this party's consumer has `taken` frames. `learned` is Bob's latest.
     """
 
     terms: Terms
@@ -78,6 +80,7 @@ class Welcome:
     """The position of the first stage, and of any `later` ones.
 
     Each stage has its own batches, frames and releases. A message about one names its `stage`.
+    With `credit`, the source keeps each frame until Alice has sent a `Credit` for it.
     """
 
     version: int
@@ -89,6 +92,7 @@ class Welcome:
     taken: int = 0
     later: tuple[Position, ...] = ()
     learned: Learned | None = None
+    credit: bool = False
 
     @property
     def positions(self) -> list[Position]:
@@ -232,7 +236,7 @@ class Routed:
 
 @dataclass(slots=True)
 class Credit:
-    """Bob's consumer has taken this many frames."""
+    """The sender's consumer has taken this many frames."""
 
     taken: int
     stage: int = 0
@@ -271,6 +275,61 @@ class Glimpse:
 
 
 @dataclass(slots=True)
+class Order:
+    """From an application to the source. `orders.py` has the verbs, and explains the numbers.
+
+    A request is for `count` pairs of at least this `fidelity`, within so many `seconds`. To keep or
+    cancel is `about` the number of a request, and to accept is about an offer's first pair.
+    """
+
+    verb: str
+    number: int = 0
+    heard: int = 0
+    count: int = 0
+    fidelity: float = 0.0
+    seconds: float | None = None
+    about: int = 0
+    uses: bytes = b""
+
+
+@dataclass(slots=True)
+class Answer:
+    """To the `order` of that number. With none, it offers the pairs of the other party's request.
+
+    Pairs are numbered on from `first`, one for each of the `risks`. `outcomes` has a byte for each
+    half that was used. A request that fails has a `failure`, and a `reason` for the user.
+    """
+
+    number: int = 0
+    heard: int = 0
+    order: int | None = None
+    first: int = 0
+    risks: bytes = b""
+    outcomes: bytes = b""
+    failure: str = ""
+    reason: str = ""
+
+
+@dataclass(slots=True)
+class Note:
+    """From one application to the other. Each life of a `sender` numbers its notes from 0."""
+
+    sender: str
+    number: int
+    data: bytes
+
+
+@dataclass(slots=True)
+class Receipt:
+    """So many of that `sender`'s notes have `arrived`, and so many have been `read`."""
+
+    sender: str = ""
+    arrived: int = 0
+    read: int = 0
+    leaving: bool = False
+
+
+@dataclass(slots=True)
 class Ping:
     """Keeps an idle connection alive."""
 
@@ -296,6 +355,10 @@ Message = (
     | Credit
     | Steer
     | Glimpse
+    | Order
+    | Answer
+    | Note
+    | Receipt
     | Ping
     | Bye
 )

@@ -125,7 +125,7 @@ class Role:
             if kind is m.Ping:
                 return
             raise ProtocolError(f"a {kind.__name__.lower()} message is not allowed here")
-        if peer not in self.linked:
+        if opening := peer not in self.linked:
             if isinstance(message, m.Refuse):
                 self._turned_away(peer, message, now)
                 return
@@ -139,6 +139,8 @@ class Role:
             self.done = True
         else:
             self.handle(peer, message, now)
+        if opening:
+            self.met(peer)
 
     def disconnected(self, peer: str, reason: str, now: float) -> None:
         """A connection has ended, or could not be made."""
@@ -166,6 +168,9 @@ class Role:
     def handle(self, peer: str, message: Message, now: float) -> None:
         """Act on a message that is legal now."""
         raise NotImplementedError
+
+    def met(self, peer: str) -> None:
+        """Called when a peer has connected, after its first message has been handled."""
 
     def lost(self, peer: str, reason: str) -> None:
         """Called when a peer that was connected has gone."""

@@ -22,8 +22,7 @@ from ebitflow.protocol.programs.text import parse_program
 
 CATALYSTS = ("recycled", "naive", "ideal")
 GATES, RISKS, STAGES, PROGRAMS = "gates", "risks", "stages", "programs"
-AUDIT = "audit"
-LEARNING = "learning"
+AUDIT, LEARNING, REQUESTS = "audit", "learning", "requests"
 FEATURES = {
     GATES: "noisy gates",
     RISKS: "a target",
@@ -31,6 +30,7 @@ FEATURES = {
     PROGRAMS: "a program",
     AUDIT: "an audit",
     LEARNING: "a Bob who learns",
+    REQUESTS: "requests from applications",
 }
 """What a party can say that it knows of, and the same in words."""
 LEAST_AUDIT = 1e-6
@@ -228,6 +228,7 @@ class Terms:
     waits: Whether Bob is told how long the pairs of a code have waited for each round.
     audit: The share of the last stage's pairs that is measured in place of being released.
     learn: Whether Bob must estimate the noise. The priors are then only where he starts.
+    requests: Whether the distilled pairs wait for requests from the parties' applications.
     """
 
     layout: Layout
@@ -250,6 +251,7 @@ class Terms:
     waits: bool = False
     audit: float = 0.0
     learn: bool = False
+    requests: bool = False
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -304,6 +306,7 @@ class Terms:
             PROGRAMS: self.layout.program,
             AUDIT: self.audit,
             LEARNING: self.learn,
+            REQUESTS: self.requests,
         }
         return {name for name, used in uses.items() if used}
 

@@ -14,12 +14,15 @@ _MOST_LEARNED = 1 << 16
 """Bytes that the source keeps of what Bob has learned."""
 LEGAL: dict[tuple[str, str], tuple[tuple[type[Message], ...], tuple[type[Message], ...]]] = {
     # (sender, receiver): (its first message, its later ones)
-    (ALICE, SOURCE): ((m.Hello,), (m.Resume, m.Routed, m.Bye)),
-    (BOB, SOURCE): ((m.Hello,), (m.Ready, m.Release, m.Credit, m.Glimpse, m.Bye)),
-    (SOURCE, ALICE): ((m.Welcome, m.Refuse), (m.Outcomes, m.Steer, m.Bye)),
-    (SOURCE, BOB): ((m.Welcome, m.Refuse), (m.Outcomes, m.Release, m.Scored, m.Steer, m.Bye)),
-    (ALICE, BOB): ((m.Hello,), (m.Outcomes,)),
-    (BOB, ALICE): ((m.Resume, m.Refuse), (m.Resume, m.Fates)),
+    (ALICE, SOURCE): ((m.Hello,), (m.Resume, m.Routed, m.Credit, m.Order, m.Bye)),
+    (BOB, SOURCE): ((m.Hello,), (m.Ready, m.Release, m.Credit, m.Glimpse, m.Order, m.Bye)),
+    (SOURCE, ALICE): ((m.Welcome, m.Refuse), (m.Outcomes, m.Steer, m.Answer, m.Bye)),
+    (SOURCE, BOB): (
+        (m.Welcome, m.Refuse),
+        (m.Outcomes, m.Release, m.Scored, m.Steer, m.Answer, m.Bye),
+    ),
+    (ALICE, BOB): ((m.Hello,), (m.Outcomes, m.Note, m.Receipt)),
+    (BOB, ALICE): ((m.Resume, m.Refuse), (m.Resume, m.Fates, m.Note, m.Receipt)),
 }
 
 

@@ -186,8 +186,28 @@ def test_an_alice_who_leaves_early_is_waited_for(play):
             again += [ebit async for ebit in ebits]
         summary = await source.summary()
         assert source.role.complete
-        assert first <= again[0]
+        assert again[0].frame == first.frame + 1
         assert [ebit.frame for ebit in again] == [*range(again[0].frame, summary["frames"] - 1)]
+
+    play(scene)
+
+
+@pytest.mark.parametrize("stream", [{}, {"target": 1e-2}], ids=["one-way", "two-way"])
+def test_an_alice_who_is_killed_misses_no_pair(play, stream):
+    async def scene(stage):
+        source, _ = stage.source(frames=3000, in_flight=3000, **stream), stage.bob()
+        async with open_alice(stage) as ebits:
+            frames = [(await anext(ebits)).frame for _ in range(100)]
+            while source.role.frames < 3000:
+                await source.service.changed()
+            ebits._party.done = True  # she neither accounts for her pairs nor says goodbye
+            ebits._service.poke()
+        await source.says("connection lost")
+        assert not source.role.complete
+        async with open_alice(stage) as ebits:
+            frames += [ebit.frame async for ebit in ebits]
+        released = (await source.summary())["released_pairs"]
+        assert released == len(set(frames)) >= len(frames) - 100
 
     play(scene)
 

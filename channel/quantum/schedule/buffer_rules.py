@@ -67,7 +67,7 @@ class Shelves(NamedTuple):
 class Call(IntEnum):
     """The function here that `follow` is to call."""
 
-    ADVANCE, ADMIT, REQUEST, CANCEL, CLOSE = range(5)
+    ADVANCE, ADMIT, REQUEST, CANCEL, PUT_BACK, CLOSE = range(6)
 
 
 @kernel
@@ -82,6 +82,8 @@ def follow(
         request(s, reference, number, most_risk)
     elif call == Call.CANCEL:
         cancel(s, reference, number)
+    elif call == Call.PUT_BACK:
+        put_back(s, reference, pairs)
     elif call == Call.CLOSE:
         close(s, reference)
     else:
@@ -124,9 +126,8 @@ def admit(s: State, shelves: Shelves, pairs: Pairs) -> None:
         b.stop, b.expiry = newest + 1, min(b.expiry, s.now + pairs[number].life)
         if b.closed:
             _remove(b, shelves, newest, LEFT, s.now)
-        elif b.stop - b.first > b.size and not b.pauses:
-            worst = _worst(b, shelves, s.now) if b.replaces else newest
-            _remove(b, shelves, worst, DROPPED if worst == newest else REPLACED, s.now)
+        else:
+            _make_fit(b, shelves, s.now)
         _serve(b, shelves, s.now)
     _serve(b, shelves, s.now)
 
@@ -150,6 +151,23 @@ def cancel(s: State, shelves: Shelves, ticket: int) -> None:
             shelves.requests[stop & mask] = shelves.requests[place & mask]
             stop += 1
     b.stop_request = stop
+    _serve(b, shelves, s.now)
+
+
+@subroutine
+def put_back(s: State, shelves: Shelves, pairs: Pairs) -> None:
+    """A request was withdrawn before its program had these pairs. They are the oldest again."""
+    b = s.buffer
+    advance(s, shelves)
+    for number in range(len(pairs) - 1, -1, -1):
+        b.first -= 1
+        shelves.pairs[b.first & len(shelves.pairs) - 1] = pairs[number]
+        expiry = _expiry(pairs[number])
+        if b.closed or expiry <= s.now:
+            _remove(b, shelves, b.first, LEFT if b.closed else DECAYED, s.now)
+        else:
+            b.expiry = min(b.expiry, expiry)
+            _make_fit(b, shelves, s.now)
     _serve(b, shelves, s.now)
 
 
@@ -234,6 +252,15 @@ def _make_way(b: BufferState, shelves: Shelves, most_risk: float, now: float) ->
 
 
 # Pairs.
+
+
+@subroutine
+def _make_fit(b: BufferState, shelves: Shelves, now: float) -> None:
+    """If the buffer has one pair too many, and the source does not pause, that one goes."""
+    if b.stop - b.first > b.size and not b.pauses:
+        newest = b.stop - 1
+        worst = _worst(b, shelves, now) if b.replaces else newest
+        _remove(b, shelves, worst, DROPPED if worst == newest else REPLACED, now)
 
 
 @subroutine

@@ -263,7 +263,7 @@ def _note_filling(s: State, draws: Draws) -> None:
 @subroutine
 def _other_qubits(s: State) -> int:
     """All that are taken, but for the first stage's unreleased frames and its pool."""
-    qubits = s.buffer.stop - s.buffer.first
+    qubits = s.buffer.stop - s.buffer.first + s.buffer.set_aside
     for number in range(s.stage_count):
         stage = s.stages[number]
         qubits += _unheard_qubits(stage) + (stage.spent if later(stage.gates_free, s.now) else 0)

@@ -205,6 +205,8 @@ class BufferState(Record):
     """The places in the two rings of the `Shelves` that are taken."""
     logged: int
     """Its `departures`."""
+    set_aside: int
+    """Pairs that have left for programs' requests, and keep their qubits in case they come back."""
     made: int
     turned_away: int
     """All requests, and those that found the queue full."""

@@ -163,7 +163,7 @@ class Run(Network):
         if name == "alice":
             self.add(alice := Alice(instance, WAIT, None if self.restored is None else self))
             if self.handed is not None:
-                alice.backlog = 200
+                alice.backlog, alice.has_application = 200, True
                 self._hand_over(alice, self.connections[name])
             return
         settings = self.settings
@@ -185,14 +185,20 @@ class Run(Network):
         self.her_fates[at : at + len(fates)] = fates
         self.restored[start : start + len(frames)] = [bits for bits, _ in frames]
 
-    def drain(self, alice):
-        while decided := alice.delivery():
-            self.handed.append(decided)
-            alice.take(decided.stop)
+    def her_consumers_fates(self):
+        """A restart may repeat the frames whose credit was lost with her, but it misses none."""
+        fates, outputs = b"", self.source.chain[-1].scheme.code.outputs
+        for part in self.handed:
+            at = part.start * outputs
+            assert at == len(fates) or (self.struck["alice"] and at < len(fates))
+            fates = fates[:at] + part.fates
+        return fates
 
     def _hand_over(self, alice, connections):
         if not alice.done:
-            self.drain(alice)
+            while decided := alice.delivery():
+                self.handed.append(decided)
+                alice.take(decided.stop)
             connections.flush(self.now)
             pause = self.random.choice([0.001, 0.3])
             self.at(self.now + pause, partial(self._hand_over, alice, connections))

@@ -54,8 +54,7 @@ def test_a_chain_loses_and_doubles_nothing_whatever_fails(code, schedules):
         assert run.ledger == calm.ledger, seed
         for stage, fates in run.his.items() if run.restored is not None else ():
             assert run.her_fates[stage] == np.concatenate(fates).tobytes(), seed
-        if run.handed is not None and not run.struck["alice"]:
-            run.drain(run.connections["alice"].role)
-            assert b"".join(part.fates for part in run.handed) == run.ledger["fates"], seed
+        if run.handed is not None:
+            assert run.her_consumers_fates() == run.ledger["fates"], seed
     assert len(struck) == 5
     assert min(struck.values()) > schedules / 3

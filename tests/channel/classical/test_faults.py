@@ -68,11 +68,9 @@ def check(run, calm):
         assert run.restored == calm.restored
         assert run.her_fates == np.concatenate(fates).tobytes()
     if run.handed is not None:
-        run.drain(run.connections["alice"].role)
         every = np.concatenate(fates)
         assert all(part.fates == every[part.start : part.stop].tobytes() for part in run.handed)
-        if not run.struck["alice"]:
-            assert b"".join(part.fates for part in run.handed) == every.tobytes()
+        assert run.her_consumers_fates() == every.tobytes()
         if run.risks:
             his = np.frombuffer(run.risks, np.float32).reshape(len(every), -1)
             assert all(part.risks == his[part.start : part.stop].tobytes() for part in run.handed)

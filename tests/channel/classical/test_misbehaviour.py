@@ -11,16 +11,20 @@ from ebitflow import EbitflowError
 from ebitflow.protocol.wire.framing import encode
 from ebitflow.protocol.wire.messages import (
     VERSION,
+    Answer,
     Bye,
     Credit,
     Fates,
     Glimpse,
     Hello,
     Message,
+    Note,
+    Order,
     Outcomes,
     Ping,
     Pool,
     Ready,
+    Receipt,
     Refuse,
     Release,
     Resume,
@@ -70,6 +74,7 @@ def samples():
         *(Refuse("no"), Ready(0, 5, 1), Resume(0), Outcomes(0, 0, 1, b"\0"), Scored(1, 1)),
         *(Release(0, 0, 0, b"", 0), Fates(0, 0, b""), Routed(1), Credit(1), Ping(), Bye()),
         *(Steer(0.0), Glimpse(True, 0, 0, 0)),
+        *(Order("flush"), Answer(), Note("x", 0, b""), Receipt()),
     ]
     assert set(map(type, found)) == set(get_args(Message))
     return found

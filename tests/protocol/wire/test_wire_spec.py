@@ -17,7 +17,8 @@ from ebitflow.protocol.wire import messages, role, terms
 from ebitflow.protocol.wire.messages import Message
 from ebitflow.protocol.wire.validation import LEGAL
 
-PAGE = (Path(__file__).parents[3] / "docs" / "wire.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[3] / "docs"
+PAGE = "".join((DOCS / name).read_text("utf-8") for name in ("wire.md", "wire-requests.md"))
 WORDS = {"true": True, "false": False, "nil": None}
 RUN, OTHERS = "### A whole run, as Bob sees it", "### The other messages"
 
@@ -53,7 +54,7 @@ def type_name(hint):
     return "bin" if hint is bytes else hint.__name__.lower()
 
 
-VECTORS = [*vectors(RUN), *vectors(OTHERS)]
+VECTORS = [*vectors(RUN), *vectors(OTHERS), *vectors("## Vectors")]
 RECORDS = sorted(records(Message), key=type_name)
 
 
