@@ -107,13 +107,22 @@ class Decode(_Stream, _Decoder, total=False):
     output: Literal["observables", "errors", "chances"] | None
 
 
-class Plan(_Hardware, _Target, total=False):
+class _Requests(TypedDict, total=False):
+    buffer: Number
+    when_full: Literal["pause", "drop", "replace"] | None
+    take: Literal["oldest", "best"] | None
+    demand: Number
+    demand_pairs: Number
+    deadline: Time
+
+
+class Plan(_Hardware, _Target, _Requests, total=False):
     latency: Time
     age: Time
     what_if: bool | None
 
 
-class Simulate(_Stream, _Hardware, _Decoding, total=False):
+class Simulate(_Stream, _Hardware, _Decoding, _Requests, total=False):
     seed: Number
     device: object
     assumed_noise: Pairs
@@ -126,12 +135,6 @@ class Simulate(_Stream, _Hardware, _Decoding, total=False):
     catalyst: Literal["recycled", "naive", "ideal"] | None
     pool: Number
     first_pool: Literal["distilled", "clean"] | None
-    buffer: Number
-    when_full: Literal["pause", "drop", "replace"] | None
-    take: Literal["oldest", "best"] | None
-    demand: Number
-    demand_pairs: Number
-    deadline: Time
     record: File
 
 

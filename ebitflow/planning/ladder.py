@@ -46,6 +46,8 @@ class Ladder:
         self.found: list[Option] = []
         self.best: Option | None = None
         self.recurrence: Option | None = None
+        self.former_bests: list[Option] = []
+        """Those that gave way as the memory grew."""
 
     def climb(self, progress: Progress) -> None:
         """Up to the request's memory, or to `TOP`."""
@@ -58,7 +60,7 @@ class Ladder:
                     self._moved(x, qubits) for x in (self.best, self.recurrence)
                 )
                 self._search(self._rough.within(rung))
-            fitting = self.fitting(qubits)
+            fitting, before = self.fitting(qubits), self.best
             nests = [option for option in fitting if option.chain.recurrence]
             self.recurrence = self._challenged(self.recurrence, nests, qubits)
             if as_good(self.recurrence, self.best) and self.recurrence is not self.best:
@@ -67,6 +69,8 @@ class Ladder:
                 self.best = self.recurrence
             others = [option for option in fitting if not option.chain.recurrence]
             self.best = self._challenged(self.best, others, qubits)
+            if before and self.best and before.chain != self.best.chain:
+                self.former_bests.append(before)
 
     def fitting(self, qubits: int) -> list[Option]:
         """What was found for so many qubits, the best first."""

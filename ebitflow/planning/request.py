@@ -36,16 +36,38 @@ PLAN = tuple(name for name in STREAM if name not in (*_NOT_HARDWARE, *_CATALYSTS
 
 
 @dataclass(frozen=True)
+class Demand:
+    """The requests to plan for. What the user has fixed of the buffer is not None.
+
+    `arguments` are the flags of the requests themselves, as typed.
+    """
+
+    rate: float
+    pairs: int
+    deadline: float
+    arguments: tuple[str, ...]
+    size: int | None = None
+    when_full: str | None = None
+    take: str | None = None
+
+    @property
+    def pairs_a_second(self) -> float:
+        return self.rate * self.pairs
+
+
+@dataclass(frozen=True)
 class Request:
     """`typed` has the flags as the user wrote them.
 
-    `latency` and `age` are limits in seconds, or 0 for none.
+    `latency` and `age` are limits in seconds, or 0 for none. The `settings` have no buffer, even
+    if there is a `demand`.
     """
 
     settings: Settings
     typed: Mapping[str, str]
     latency: float
     age: float = 0.0
+    demand: Demand | None = None
 
     @cached_property
     def hardware(self) -> Hardware:
@@ -93,6 +115,11 @@ class Request:
         typed = {**self.typed, "qubits": str(qubits)}
         return replace(self, settings=replace(self.settings, qubits=qubits), typed=typed)
 
+    def aiming_at(self, target: float) -> "Request":
+        """The same request with another `--target`."""
+        typed = {**self.typed, "target": f"{target:g}"}
+        return replace(self, settings=replace(self.settings, target=target), typed=typed)
+
     def waiting_at_most(self, seconds: float) -> "Request":
         """The same request with a `--wait-cutoff`."""
         typed = {**self.typed, "wait_cutoff": f"{seconds:g}s"}
@@ -114,7 +141,8 @@ def read_request(values: Mapping[str, object]) -> Request:
     """Values are as `read_settings` takes them, and may have a `latency` and an `age`."""
     given = {key: typed_text(value) for key, value in values.items() if value is not None}
     latency, age = (_limit(name, given.pop(name, None)) for name in ("latency", "age"))
-    read_settings(given, PLAN)
+    demand = _demand(read_settings(given, (*PLAN, *REQUESTS)), given)
+    given = {key: text for key, text in given.items() if flag_name(key) not in REQUESTS}
     # A hardware file may also set a window or a step, and the run will then use it.
     settings = read_settings(given, [name for name in SIMULATE if name != "frames"])
     settings = settings.simulated  # a trial is no use without a count of bad pairs
@@ -132,7 +160,32 @@ def read_request(values: Mapping[str, object]) -> Request:
     if hardware_of(settings).decays and not settings.noisy_gates:
         # A run that measures first only approximates decay, and that would bias the choice.
         settings, typed = replace(settings, gate_noise=0.0), typed | {"gate_noise": "0"}
-    return Request(settings, {name: typed[name] for name in PLAN if name in typed}, latency, age)
+    typed = {name: typed[name] for name in PLAN if name in typed}
+    return Request(settings, typed, latency=latency, age=age, demand=demand)
+
+
+def _demand(settings: Settings, given: Mapping[str, str]) -> Demand | None:
+    s, typed = settings, {flag_name(key): text for key, text in given.items()}
+    if not s.demand:
+        if stray := [name for name in REQUESTS if name in typed and name != "demand"]:
+            raise InputError(
+                f"A plan with {option(stray[0])} needs a --demand: the requests a second that it "
+                "is to serve."
+            )
+        return None
+    if not (s.rate or s.attempts):
+        raise InputError("A plan for a --demand needs the pace of the source. Give --rate.")
+    hardware_of(replace(s, buffer=s.buffer or s.demand_pairs))  # refuses what a run would
+    asked = (name for name in ("demand", "demand_pairs", "deadline") if name in typed)
+    return Demand(
+        rate=s.demand,
+        pairs=s.demand_pairs,
+        deadline=s.deadline,
+        arguments=tuple(word for name in asked for word in (option(name), typed[name])),
+        size=s.buffer or None,
+        when_full=s.when_full if "when_full" in typed else None,
+        take=s.take if "take" in typed else None,
+    )
 
 
 def _limit(name: str, text: str | None) -> float:

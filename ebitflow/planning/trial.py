@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import ceil, sqrt
+from typing import Any
 
 from ebitflow.planning.options import Chain, Option, Trial
 from ebitflow.planning.request import Request
@@ -42,28 +43,29 @@ def _frames_for(option: Option, long: bool) -> int:
     return ceil(min(frames, (_LONG_PAIRS if long else _MOST_PAIRS) / n))
 
 
-def tried(request: Request, option: Option, long: bool = False) -> Option | None:
-    """With its `trial`, and the run's yield if that clearly differs. None if it breaks a limit."""
-    chain, frames = option.chain, _frames_for(option, long)
-    code = chain_text(list(chain.stages))
+def run_within_limits(request: Request, chain: Chain, **flags: Any) -> Summary | None:
+    """A run with those further `flags`. None if it releases nothing, or breaks a limit."""
+    code, rate = chain_text(list(chain.stages)), request.hardware.rate
     try:
         run = run_simulation(
-            replace(
-                request.settings,
-                code=code,
-                window=chain.window,
-                rate=request.hardware.rate,
-                frames=frames,
-                seed=1,
-            )
+            replace(request.settings, code=code, window=chain.window, rate=rate, **flags)
         )
     except InputError:
         return None
-    released = run["released_pairs"]
-    if not released:
+    if not run["released_pairs"]:
         return None
     if _too_slow(run["latency_ms"], request.latency) or _too_slow(run["age_ms"], request.age):
         return None
+    return run
+
+
+def tried(request: Request, option: Option, long: bool = False) -> Option | None:
+    """With its `trial`, and the run's yield if that clearly differs. None if it breaks a limit."""
+    chain, frames = option.chain, _frames_for(option, long)
+    run = run_within_limits(request, chain, frames=frames, seed=1)
+    if not run:
+        return None
+    released = run["released_pairs"]
     latency, age = (run[times]["p99"] / 1000 for times in ("latency_ms", "age_ms"))
     peak = run["buffers"]["qubits"]["peak"]
     found = Trial(request, peak, latency, age, *_pace(run, request), released)
