@@ -27,6 +27,7 @@ class UsageReport:
     waits, stored: How long each served request had waited, and each used pair in the buffer.
     pairs: How many met each of the `ENDINGS`. Those that are still here count as left.
     level, most: The pairs in the buffer now, and the most that the memory is sure to allow.
+    at_once: The pairs that Bob releases together.
     tally: The errors on the pairs as they were used. With no referee it is empty.
     expectation: Their risks then, if Bob gave any.
     """
@@ -41,6 +42,7 @@ class UsageReport:
     pairs: Mapping[str, int]
     level: int
     most: int
+    at_once: int
     tally: Tally
     expectation: Expectation
 
@@ -85,6 +87,7 @@ class Usage:
             pairs=dict(zip(ENDINGS, endings.tolist(), strict=True)),
             level=min(held, state.size),
             most=state.most,
+            at_once=state.at_once,
             tally=self._tally,
             expectation=self._expectation,
         )

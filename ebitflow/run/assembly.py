@@ -6,12 +6,13 @@ import secrets
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
-from math import ceil, inf
+from math import ceil, inf, prod
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING
 
 from ebitflow.alice.role import Alice
+from ebitflow.channel.quantum.buffering import Buffering
 from ebitflow.channel.quantum.hardware import Assumed, Bursts, Hardware
 from ebitflow.plugins.lookup import load_decoder
 from ebitflow.protocol.circuits.scheme import scheme_of
@@ -45,7 +46,7 @@ if TYPE_CHECKING:
     from ebitflow.plugins.lookup import Build
     from ebitflow.storage.ledger import Ledger
 
-_WATCHABLE_RATE = 1500.0
+_WATCHABLE_RATE, _USUAL_SECONDS = 1500.0, 10
 _FLAT_OUT_FRAMES, _FLAT_OUT_REPEATS = 10**7, 10**4
 _IN_FLIGHT_ON_A_DEVICE = 32
 """Flat out. Whole batches would ask a device for 100,000 qubits."""
@@ -164,7 +165,7 @@ def chain_of(
 ) -> list[Terms]:
     """The terms of each stage. `stages` are those of the settings, if the caller has them."""
     stages, hardware = stages or stages_of(settings), hardware.believed
-    first = _first_terms(settings, hardware, stages[0])
+    first = _first_terms(settings, hardware, stages)
     chain = chained(first, stages, settings, hardware) if stages[1:] else [first]
     check_wait_cutoff(chain, hardware)
     check_learning(chain[0])
@@ -173,8 +174,8 @@ def chain_of(
     return chain
 
 
-def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
-    code = stage.code
+def _first_terms(settings: Settings, hardware: Hardware, stages: list[Stage]) -> Terms:
+    code, target = stages[0]
     scheme, link = scheme_of(code, settings.noisy_gates), link_of(settings)
     if code.program and (hardware.erasure or hardware.bursts):
         remedy = "Add --erased discard" if hardware.erasure else "Leave out --burst-noise"
@@ -186,7 +187,10 @@ def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
     if frames is None:
         period = max(code.n / (hardware.kept_rate or inf), hardware.local.round_time(scheme))
         flat_out = _FLAT_OUT_REPEATS if code.program else _FLAT_OUT_FRAMES
-        frames = max(round(10 / period) if period else flat_out, 2 * ends, 1)
+        frames = round(_USUAL_SECONDS / period) if period else flat_out
+        if hardware.buffer.pauses and hardware.buffer.demand:  # then the demand may set the pace
+            frames = min(frames, _frames_demanded(hardware.buffer, stages) + scheme.window + ends)
+        frames = max(frames, 2 * ends, 1)
     if 0 < frames <= ends:
         raise InputError(
             f"A stream of {frames} frames would release nothing: with this code the first "
@@ -217,11 +221,18 @@ def _first_terms(settings: Settings, hardware: Hardware, stage: Stage) -> Terms:
         cutoff=settings.cutoff,
         link=link,
         local=hardware.local,
-        target=stage.target,
+        target=target,
         waits=waits,
         audit=settings.audit,
         learn=settings.learn,
     )
+
+
+def _frames_demanded(buffer: Buffering, stages: list[Stage]) -> int:
+    """Those that fill the buffer and meet the demand of a usual run, if no pair is discarded."""
+    pairs = buffer.size + _USUAL_SECONDS * buffer.demand * buffer.demand_pairs
+    pairs_a_frame = stages[0].code.n * prod(code.outputs / code.n for code, _ in stages)
+    return ceil(pairs / pairs_a_frame)
 
 
 def decoder_of(settings: Settings, problem: Problem) -> str:

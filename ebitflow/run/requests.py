@@ -141,6 +141,12 @@ def warnings(run: Report) -> Iterator[str]:
             f"buffer's {buffer.size} pairs. To fill it, use --qubits "
             f"{run.hardware.qubits + buffer.size - usage.most} or more."
         )
+    if buffer.pauses and (needed := usage.at_once + buffer.demand_pairs - 1) > buffer.size:
+        yield (
+            f"Bob releases {usage.at_once} pairs at once, and those that do not fit wait in memory "
+            f"for a place. So these figures are for a buffer of up to {needed}. Use --buffer "
+            f"{needed} or more, or --when-full drop."
+        )
     if (buffer.take == "best" or buffer.when_full == "replace") and not run.last.terms.two_way:
         yield (
             "Bob sends Alice no word in this run, so she cannot know the pairs' risks, and the "
@@ -164,10 +170,12 @@ def _on_the_demand(run: Report) -> Iterator[str]:
             f"and on the limit of {MAX_PENDING:,} that may wait. Lower --demand, or give a "
             "shorter --deadline."
         )
-    paused, unserved = run.stalls["buffer"].seconds, usage.made - usage.served
-    if paused > run.seconds / 2 and unserved > _SHORT * usage.made and run.last.terms.link.delay:
+    round_trip = 2 * run.first.terms.stream_link.mean_delay
+    on_the_link = buffer.demand * buffer.demand_pairs * round_trip
+    falls_short = usage.made - usage.served > _SHORT * usage.made
+    if falls_short and run.stalls["buffer"].times and on_the_link > buffer.size / 2:
         yield (
-            "Requests went unserved while the source was mostly paused: it keeps a place in the "
-            "buffer for each pair that is still waiting for the link. Use a larger --buffer, or "
-            "--when-full drop."
+            f"This demand takes {on_the_link:.3g} pairs in a round trip of the link, and a source "
+            "that pauses keeps a place in the buffer for each pair that is under way. Use a larger "
+            "--buffer, or --when-full drop."
         )

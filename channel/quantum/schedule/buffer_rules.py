@@ -208,17 +208,18 @@ def _serve(b: BufferState, shelves: Shelves, now: float) -> None:
     """Serve requests in order for as long as they can be, and note when more is next due."""
     if b.closed:
         return
-    deadline = inf
+    deadline, b.wanted = inf, b.demand_pairs
     while b.first_request < b.stop_request:
         oldest = _request(shelves, b.first_request)
         if _has_enough(b, shelves, oldest, now):
             _hand_over(b, shelves, oldest, now)
-            b.first_request += 1
-        elif b.stop - b.first >= b.most:
-            _make_way(b, shelves, oldest.most_risk, now)
-        else:
+            b.first_request, b.wanted = b.first_request + 1, b.demand_pairs
+            continue
+        b.wanted = oldest.pairs
+        if b.stop - b.first < min(b.most, enough_to_pause(b)):
             deadline = oldest.made + b.deadline
             break
+        _make_way(b, shelves, oldest.most_risk, now)
     b.due = min(b.expiry, b.next_request, deadline)
     set_level(b.meter, _in_buffer(b), now)
 
@@ -264,8 +265,14 @@ def _make_fit(b: BufferState, shelves: Shelves, now: float) -> None:
 
 
 @subroutine
+def enough_to_pause(b: BufferState) -> int:
+    """With so many pairs Bob's next release might not fit, and the next request needs no more."""
+    return max(b.size - b.at_once + 1, b.wanted)
+
+
+@subroutine
 def _in_buffer(b: BufferState) -> int:
-    """Any others came while the source was pausing, and wait in memory for a place."""
+    """Any others are of a release that did not fit, and wait in memory for a place."""
     return min(b.stop - b.first, b.size)
 
 

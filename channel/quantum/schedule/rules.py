@@ -15,6 +15,7 @@ from typing import cast
 import numpy as np
 
 from ebitflow.channel.quantum.schedule import arrivals
+from ebitflow.channel.quantum.schedule.buffer_rules import enough_to_pause
 from ebitflow.channel.quantum.schedule.state import (
     BACKPRESSURE,
     BUFFER,
@@ -302,8 +303,8 @@ def _room(s: State, others: int) -> tuple[int, int]:
         if usable < room or (usable == room and reason == MEMORY):
             room, reason = usable, CATALYSTS
     if s.buffer.pauses:
-        places = s.buffer.size - (s.buffer.stop - s.buffer.first) - _pairs_coming(s)
-        wanted = max(-(-places // first.outputs), int(s.filling))
+        short = enough_to_pause(s.buffer) - (s.buffer.stop - s.buffer.first) - _pairs_coming(s)
+        wanted = max(-(-short // first.outputs), int(s.filling))
         if wanted <= room:
             room, reason = wanted, BUFFER
     return room, reason

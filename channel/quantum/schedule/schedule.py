@@ -141,7 +141,8 @@ class Schedule:
         needs = terms.frames_needed(bob.window, bob.step)
         stage.needs, stage.consumer = min(needs, terms.frames or needs), bob.consumer
         if terms.last:
-            self.state.buffer.risks_shared = terms.two_way
+            buffer = self.state.buffer
+            buffer.risks_shared, buffer.at_once = terms.two_way, bob.step * stage.outputs
         if terms.pooled:
             pool.size, pool.joining = bob.pool, self._instant and bob.pool < stage.batch * pool.each
 
@@ -312,6 +313,7 @@ def _buffer(hardware: Hardware, last: Terms) -> BufferState:
         t1=hardware.t1,
         t2=hardware.t2,
         most=buffer.size,
+        wanted=buffer.demand_pairs,
         head=last.scheme.head,
         awaiting_stream=buffer.demand > 0,
         next_request=inf,

@@ -193,6 +193,8 @@ class BufferState(Record):
     t2: float
     most: int
     """The pairs that the memory is sure to leave room for, up to the size."""
+    at_once: int
+    """The pairs that Bob releases together."""
     head: int
     """The last stage's first frames, which release no pair."""
     risks_shared: bool
@@ -210,6 +212,8 @@ class BufferState(Record):
     made: int
     turned_away: int
     """All requests, and those that found the queue full."""
+    wanted: int
+    """The pairs that the next request takes, as far as that is known."""
     awaiting_stream: bool
     """Whether the simulated demand has yet to begin."""
     closed: bool
