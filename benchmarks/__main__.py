@@ -14,6 +14,7 @@ NAMES = (
     "small_nodes",
     "presets",
     "paced",
+    "buffers",
     "service",
     "viewers",
     "sweep",

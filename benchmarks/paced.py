@@ -54,6 +54,22 @@ PROGRAMS = (
 PROGRAM_COST = 20
 """The target: times as long as `forney`, for each noisy pair."""
 
+IMPATIENT = {"buffer": 8, "demand": 3000, "deadline": "0s"}
+SMALL_BUFFER = IMPATIENT | {"buffer": 4, "demand": 200}
+BUFFERS = (
+    ("A buffer that drops", PACED, IMPATIENT | {"when_full": "drop"}),
+    ("A buffer that pauses", PACED, IMPATIENT | {"buffer": 64}),
+    (
+        "A buffer that ranks its pairs",
+        PACED | {"target": 0.02},
+        IMPATIENT | {"when_full": "replace", "take": "best"},
+    ),
+    ("Recurrence, pauses and a target", TIGHT | {"code": "dejmps", "target": 0.06}, SMALL_BUFFER),
+    ("A window, pauses and a target", PACED | {"target": 0.02}, IMPATIENT | {"buffer": 64}),
+)
+BUFFER_COST = 3
+"""The target: times as long as the same run with no buffer and no demand, for each frame."""
+
 _IDLE = """
 import numpy as np
 
@@ -157,6 +173,15 @@ def against_a_code(what, code):
     return what, "`forney`", figure, f"{PROGRAM_COST} times at most", cost <= PROGRAM_COST
 
 
+def against_no_buffer(what, flags, buffer):
+    cases = flags | buffer, flags
+    turns = [[timed(CHECKOUT, x, FRAMES).seconds_a_frame for x in cases] for _ in range(TURNS)]
+    cost = median(buffered / plain for buffered, plain in turns)
+    buffered, plain = (median(seconds) * 1e6 for seconds in zip(*turns, strict=True))
+    figure = f"{cost:.3g} times as long: {buffered:.3g} µs a frame against {plain:.3g}"
+    return what, "No buffer", figure, f"{BUFFER_COST} times at most", cost <= BUFFER_COST
+
+
 def rows():
     with tempfile.TemporaryDirectory() as release:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
@@ -167,3 +192,5 @@ def rows():
     yield ten_times("a paced code", PACED, FAST_FRAMES)
     for what, code in PROGRAMS:
         yield against_a_code(what, code)
+    for what, flags, buffer in BUFFERS:
+        yield against_no_buffer(what, flags, buffer)

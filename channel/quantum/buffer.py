@@ -145,7 +145,7 @@ class Buffer:
             self._usage.add(gone["ending"][~is_used], used[:0], None, has_risks=False)
 
     def report(self) -> UsageReport:
-        return self._usage.report(self._state)
+        return self._usage.report(self._state, granted=len(self.set_aside))
 
     def warm_up(self, settled: Settled) -> None:
         """Load every kernel, by serving a pair. The buffer is then of no further use."""

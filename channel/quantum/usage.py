@@ -71,11 +71,11 @@ class Usage:
         if has_risks:
             self._expectation.add(used["risk"].copy())
 
-    def report(self, state: BufferState) -> UsageReport:
-        """Valid at any moment of the run."""
+    def report(self, state: BufferState, granted: int) -> UsageReport:
+        """So many requests were `granted` pairs that are still set aside. They count as waiting."""
         endings, held = self._endings.copy(), state.stop - state.first
-        endings[LEFT] += held
-        waiting = state.stop_request - state.first_request
+        endings[LEFT] += held + state.set_aside
+        waiting = state.stop_request - state.first_request + granted
         return UsageReport(
             made=state.made,
             served=self._availability.served,

@@ -6,6 +6,7 @@ from random import Random
 from statistics import fmean
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from ebitflow.channel.classical.virtual import Network
@@ -98,22 +99,24 @@ class Requesting:
         settings = read_settings({"seed": 0, "frames": 0, "rate": 1000, **flags}, SIMULATE)
         with source_of(settings) as self.source:
             self.network, self.buffer = Network(0), self.source.nodes.buffer
+        self.source.arbiter = None  # the test takes its place
         for role in (self.source, bob_of(settings), alice_of(settings)):
             self.network.add(role)
         while self.source.began is None:
             self.network.run(1)
             self.network.deliver()
-        self.served = {}
-        self.buffer.on_served.append(self.served.__setitem__)
 
     def wait(self, seconds):
         self.network.run(10**6, until=self.network.now + seconds)
 
     def request(self, pairs, most_risk=inf):
-        ticket = self.buffer.next_ticket
-        self.buffer.request(pairs, most_risk, self.network.now)
+        ticket = self.buffer.request(pairs, most_risk, self.network.now)
         self.source.nodes.schedule.plan(self.network.now)
         return ticket
+
+    def take(self, ticket):
+        """The numbers of the pairs that the request was given."""
+        return self.buffer.hand_over(ticket).departures["pair"]["number"].tolist()
 
     @property
     def figures(self):
@@ -124,14 +127,12 @@ def test_a_program_gets_pairs_with_their_risks_and_errors_of_that_moment():
     noise, t1, t2 = Noise(0.01, 0.02, 0.2), 0.3, 0.1
     link = Requesting(code="none", noise="pauli:0.01,0.02,0.2", t1="0.3s", t2="0.1s", buffer=40)
     link.wait(0.1)
-    pairs = link.served[link.request(40)]
-    assert [(pair.frame, pair.slot) for pair in pairs] == [(frame, 0) for frame in range(40)]
-    for pair in pairs:
-        then = noise.then(decay(0.1 - (pair.frame + 1) / 1000, t1, t2))
-        assert pair.risks.probabilities == pytest.approx(then.probabilities, rel=1e-6)
-    figures = link.figures
-    assert figures["bad_pairs"] == sum(pair.error > 0 for pair in pairs) > 0
-    assert figures["expected_infidelity"] == pytest.approx(fmean(p.risks.error_rate for p in pairs))
+    grant = link.buffer.hand_over(link.request(40))
+    waits = (0.1 - (frame + 1) / 1000 for frame in range(40))
+    risks = [noise.then(decay(wait, t1, t2)).error_rate for wait in waits]
+    assert np.frombuffer(grant.risks) == pytest.approx(risks, rel=1e-6)
+    assert link.figures["bad_pairs"] == np.count_nonzero(grant.errors) > 10
+    assert link.figures["expected_infidelity"] == pytest.approx(fmean(risks))
 
 
 def test_a_pair_goes_just_as_its_risk_reaches_the_target():
@@ -143,7 +144,7 @@ def test_a_pair_goes_just_as_its_risk_reaches_the_target():
     assert link.figures["pairs"]["decayed"] == 0
     link.wait(2e-7)
     assert link.figures["pairs"]["decayed"] == 1
-    assert link.served[link.request(1)][0].frame == 1
+    assert link.take(link.request(1)) == [1]
 
 
 def test_requests_wait_in_order_and_a_cancelled_one_takes_nothing():
@@ -151,10 +152,9 @@ def test_requests_wait_in_order_and_a_cancelled_one_takes_nothing():
     first, second, third = link.request(2), link.request(2), link.request(1)
     link.buffer.cancel(second, link.network.now)
     link.wait(1)
-    frames = {ticket: [pair.frame for pair in pairs] for ticket, pairs in link.served.items()}
-    start = frames[first][0]
-    assert frames == {first: [start, start + 1], third: [start + 2]}
-    assert link.served[first][0].risks is None  # the Viterbi decoder gives none
+    assert list(link.buffer.granted) == [first, third]
+    head = link.source.terms.scheme.head
+    assert (link.take(first), link.take(third)) == ([head, head + 1], [head + 2])
     figures = link.figures
     assert [figures[name] for name in ("made", "served", "failed", "waiting")] == [3, 2, 1, 0]
 
@@ -165,14 +165,22 @@ def test_stale_pairs_make_way_for_a_request_that_needs_better(room):
     link.wait(0.5)
     ticket = link.request(2, most_risk=0.02)
     link.wait(0.01)
-    assert [pair.frame for pair in link.served[ticket]] == [2, 3]
+    assert link.take(ticket) == [2, 3]
     assert link.figures["pairs"]["replaced"] == 2
+
+
+def test_the_books_add_up_while_pairs_are_set_aside():
+    link = Requesting(code="none", buffer=2)
+    link.request(2)
+    link.wait(0.1)
+    assert (link.figures["pairs"]["left"], link.source.report().last.pairs_out) == (4, 4)
+    assert (link.figures["waiting"], link.figures["failed"]) == (1, 0)
 
 
 def test_the_queue_of_requests_has_a_bound():
     link = Requesting(code="none", buffer=1)
-    taken = [link.buffer.request(1, inf, 0.0) for _ in range(MAX_PENDING + 2)]
-    assert taken == [True] * MAX_PENDING + [False] * 2
+    for _ in range(MAX_PENDING + 2):
+        link.buffer.request(1, inf, 0.0)
     assert (link.figures["waiting"], link.figures["failed"]) == (MAX_PENDING, 2)
 
 
