@@ -37,9 +37,9 @@ _NOT_PLANNED = (
 _CATALYSTS = ("catalyst", "pool", "first_pool")
 AS_PLANNED = (*(name for name in STREAM if name not in (*_NOT_PLANNED, *_CATALYSTS)), "window")
 """With --code and --frames, all the flags of a command that `plan` prints."""
-_OF_THE_GATES = ("code", "construction", "noise", "gate_noise", "readout")
-CIRCUIT = tuple(dict.fromkeys((*_OF_THE_GATES, *AS_PLANNED)))
-DECODE = (*_OF_THE_GATES, "decoder", "window", "step")
+OF_THE_GATES = ("code", "construction", "noise", "gate_noise", "readout")
+CIRCUIT = tuple(dict.fromkeys((*OF_THE_GATES, *AS_PLANNED)))
+DECODE = (*OF_THE_GATES, "decoder", "window", "step")
 _DECODERS = {"observables": "", "errors": "viterbi", "chances": "posterior"}
 """For each output, the default decoder if not every one can give it."""
 _UNSELECTED = (

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ebitflow import __version__
-from ebitflow.cli import check, circuits, code, keys, plan, replay, roles, runs, sweep
+from ebitflow.cli import check, circuits, code, estimate, keys, plan, replay, roles, runs, sweep
 from ebitflow.protocol.errors import EbitflowError, InputError, printable, printable_lines, quoted
 from ebitflow.run.logs import announce_compiling, log_event
 
@@ -28,6 +28,7 @@ app.command()(plan.plan)
 app.command()(sweep.sweep)
 app.command()(circuits.circuit)
 app.command()(circuits.decode)
+app.command()(estimate.estimate)
 app.command()(check.check)
 app.command()(replay.replay)
 app.command()(keys.keys)

@@ -174,11 +174,8 @@ def _doubt(run: Report) -> str | None:
         return ""
     # A device's truth is not known.
     told = "" if run.hardware.device else mistold(run.hardware, unlearned(run))
-    reasons = [
-        *filter(
-            None, [told and f"he is told {told}", left_out and f"it leaves out {left_out}", found]
-        )
-    ]
+    faults = told and f"he is told {told}", left_out and f"it leaves out {left_out}", found
+    reasons = [fault for fault in faults if fault]
     broken = ", and released pairs may miss the target" if promised else ""
     text = f"Bob's model is not the stream's: {', and '.join(reasons)}."
     return f"{text} So no infidelity is expected of it{broken}." if reasons else None

@@ -247,7 +247,7 @@ def _read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
 
 
 def _decoded(data: bytes, shown: str) -> str:
-    for encoding in _encodings(data):
+    for encoding in encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -257,7 +257,8 @@ def _decoded(data: bytes, shown: str) -> str:
     raise InputError(f"{shown} is not a text file. Save it as plain text, in UTF-8.")
 
 
-def _encodings(data: bytes) -> list[str]:
+def encodings(data: bytes) -> list[str]:
+    """Those to try for a text file that begins with `data`, the likeliest first."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return [encoding]

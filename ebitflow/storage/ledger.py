@@ -23,14 +23,22 @@ if TYPE_CHECKING:
     from ebitflow.bob.releases import Delivery
 
 Restored = list[tuple[bytes, PauliSequence]]
-VERSION = 1
-_OPENING = b'{"format": "ebitflow ledger"'
+FORMAT, VERSION = "ebitflow ledger", 1
+LONGEST_HEADER = 1 << 23
+_OPENING = f'{{"format": "{FORMAT}"'.encode()
+_TOLD = "layout", "noise", "readout", "erasures", "catalyst", "local", "waits"
+"""The terms that an estimate of the noise needs."""
 _LONGEST_LINE = 1 << 17
 _FATE_LETTERS = b"RCUWXDA"
 _STDOUT = 1
 _NO_READER = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
 _DESCRIPTORS = Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd")
 """A name in one of these may stand for a file elsewhere, so nothing is put beside it."""
+
+
+def stage_path(last: Path, stage: int) -> Path:
+    """Where the ledger of an earlier `stage` of a chain lies, from 0, given that of the `last`."""
+    return last.parent / f"{last.stem}.stage{stage + 1}{last.suffix}"
 
 
 class Ledger:
@@ -76,8 +84,7 @@ class Ledger:
     def _beside(self, stage: int) -> Ledger | None:
         if not self._stored or self._path.parent in _DESCRIPTORS:
             return None
-        path = self._path.parent / f"{self._path.stem}.stage{stage + 1}{self._path.suffix}"
-        return Ledger(str(path), self._role, self._overwrite, self._demo)
+        return Ledger(str(stage_path(self._path, stage)), self._role, self._overwrite, self._demo)
 
     def _vet(self, run: str) -> bool:
         """Whether the file is this run's and role's. If it is another's, it must make way."""
@@ -108,6 +115,7 @@ class Ledger:
                 shape |= {"interleaver": asdict(terms.interleaver)}
             if terms.stages > 1 or code.preparation:
                 shape |= {"preparation": code.preparation}
+            shape |= {"terms": {name: x for name, x in asdict(terms).items() if name in _TOLD}}
             self._write(_OPENING + b", " + json.dumps(about | shape).encode()[1:] + b"\n")
         self._run = run
         return self._next
@@ -186,7 +194,7 @@ class Ledger:
                 f"Another process is writing a ledger to {self._name}. "
                 "Stop it, or give --out another file."
             )
-        self._found = os.read(self._file, _LONGEST_LINE)
+        self._found = os.read(self._file, LONGEST_HEADER)
         if not (self._found.startswith(_OPENING) or _OPENING.startswith(self._found)):
             self._make_way("holds something else")
 

@@ -159,6 +159,12 @@ class Recorder:
             raise RunError(f"Cannot write {self._name}: {error.strerror}. {advice}") from None
 
 
+def is_recording(path: str) -> bool:
+    """By its first bytes. Raises OSError if they cannot be read."""
+    with Path(path).open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+
+
 class Recording:
     """A recording to read, in constant memory, as often as wanted.
 

@@ -11,7 +11,7 @@ from typing import Any
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.noise import Noise
 from ebitflow.run.assembly import hardware_of
-from ebitflow.settings.flags import Settings
+from ebitflow.settings.flags import BELIEFS, Settings
 from ebitflow.study.key import bb84_bits
 from ebitflow.study.measures import KEYS, Figures
 from ebitflow.study.point import Point, check
@@ -32,6 +32,7 @@ _OUTAGES, _BURSTS = 3, 10
 _OF_THE_CODE = (
     *("code", "construction", "catalyst", "pool", "first_pool", "window", "step", "target"),
     *("decoder_time", "batch", "in_flight", "hardware", "typed", "readings"),
+    *(name for name in BELIEFS if name != "drift"),
 )
 _LIMITS = ("qubits", "overflow", "cutoff", "wait_cutoff")
 _LATENCIES = tuple(f"latency_{which}_ms" for which in ("mean", "p50", "p99", "max"))
@@ -59,7 +60,13 @@ class Conditions:
         return cls(replace(s, frames=max(_FRAMES, rare)), tuple(spared))
 
     @property
+    def steady(self) -> bool:
+        """Otherwise there are no baselines: each would meet another part of the drift."""
+        return not self.settings.drift
+
+    @property
     def hashing_yield(self) -> float:
+        """Only if they are `steady`."""
         return hardware_of(self.settings).hashing_yield
 
     @cached_property
@@ -68,11 +75,13 @@ class Conditions:
         return {
             (name, n): Point({"code": code}, replace(self.settings, code=code), 0, "")
             for (name, n), code in _CODES.items()
+            if self.steady
         }
 
     def baselines(self, runs: Runs) -> Iterator[dict[str, Any]]:
         """As in baselines.csv. One that has no run, as when it needs more qubits, is left out."""
-        yield self._figures(NONE, 0, self._undistilled(), "exact")
+        if self.steady:
+            yield self._figures(NONE, 0, self._undistilled(), "exact")
         for (name, rounds), point in self.points.items():
             if not (row := runs.get(point.name)):
                 continue

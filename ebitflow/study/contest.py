@@ -36,6 +36,8 @@ def verdict(
 
     A baseline that is one of those protocols is only another run of it, and so is no rival.
     """
+    if not conditions.steady:
+        return Verdict("There are no baselines for a noise that drifts.")
     objective, rivals = study.objective, contenders(study, conditions, runs)
     if rivals and not any(map(objective.applies, rivals)):
         return Verdict("Without a rate, the baselines have no figure for this aim.")

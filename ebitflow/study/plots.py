@@ -162,8 +162,9 @@ class Plotter:
             label = f"{name}, by rounds" if dashes else name
             style = panels.key(label, marker=marker, ls=dashes, color="0.3", ms=6, lw=0.8)
             axes.plot([b["yield"] for b in shown], [b["infidelity"] for b in shown], **style)
-        bound = panels.key("hashing bound", color="0.3", ls="-.", lw=0.8)
-        axes.axvline(conditions.hashing_yield, **bound)
+        if conditions.steady:
+            bound = panels.key("hashing bound", color="0.3", ls="-.", lw=0.8)
+            axes.axvline(conditions.hashing_yield, **bound)
 
     def _curve(self, curve: _Curve) -> Plot:
         panels = self._panels_of(self._split(self._points, self._panels), curve.label)

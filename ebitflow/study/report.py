@@ -73,6 +73,7 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
         baselines=[
             (describe(typed, typed), conditions.hashing_yield, [*conditions.baselines(runs)])
             for conditions, typed, _ in groups
+            if conditions.steady
         ],
         spared=list(dict.fromkeys(n for p in points for n in Conditions.of(study, p).spared)),
         noisy_gates=any(p.settings.gate_noise or p.settings.device for p in points),

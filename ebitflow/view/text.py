@@ -21,7 +21,11 @@ _IN_A_SPAN = {
 
 
 def report(summary: Summary) -> str:
-    rows = [*headline(summary), *_details(summary)]
+    return table([*headline(summary), *_details(summary)])
+
+
+def table(rows: list[tuple[str, str]]) -> str:
+    """Each row is a label and its text."""
     return "\n".join(f"{label:<11}{printable(text)}" for label, text in rows)
 
 
@@ -49,7 +53,7 @@ def headline(s: Summary) -> Iterator[tuple[str, str]]:
     if audit := s["audit"]:
         yield "Audit", _audit(audit)
     if learned := s["learned"]:
-        yield from _learned(learned, gates=s["gate_noise"] is not None)
+        yield from learned_rows(learned, gates=s["gate_noise"] is not None)
     whose = "chain" if s["stages"][1:] else "code"
     bounds = f"the {whose}'s limit {s['code_yield']:.4f}, hashing bound {s['hashing_yield']:.4f}"
     yield "Yield", f"{s['yield']:.4f} ({bounds})"
@@ -139,8 +143,8 @@ def _requests(requests: Summary) -> Iterator[tuple[str, str]]:
         yield "Buffer", ", ".join(endings)
 
 
-def _learned(learned: Summary, gates: bool) -> Iterator[tuple[str, str]]:
-    """With no `gates` in the run, there is no gate noise to speak of."""
+def learned_rows(learned: Summary, gates: bool) -> Iterator[tuple[str, str]]:
+    """An estimate of the noise. With no `gates` in the run, there is no gate noise to speak of."""
 
     def figure(name: str) -> str:
         low, high = learned[f"{name}_interval"]

@@ -1,0 +1,1 @@
+"""`estimate`: the noise, from the syndromes that a file has kept."""
