@@ -112,8 +112,7 @@ class Exchange:
     def start(self, rounds: Rounds, now: float, clock: Callable[[], float] | None) -> None:
         """Have the device run rounds. `clock` is the driver's, in real time."""
         stage = self._nodes.stages[self._number]
-        ran = stage.run(rounds, now)
-        self._nodes.count_rounds(self._number, ran)
+        ran = self._nodes.run(self._number, rounds, now)
         if clock and len(ran.emitted):
             stage.restamp(ran.start, clock())
         closing = not (len(rounds.began) or len(rounds.expired))

@@ -47,6 +47,7 @@ class Nodes:
         self.referees = [Referee(terms.scheme) for terms in chain] if controls is None else []
         self.auditor = Auditor(chain[-1], self.device, hardware.seed) if chain[-1].audit else None
         self.timeline = Timeline()
+        self._first_n = chain[0].layout.n
         self.buffer = (
             Buffer(chain[-1], hardware, self.schedule, self.device)
             if hardware.buffer.size
@@ -59,11 +60,31 @@ class Nodes:
         """The stream begins."""
         self.schedule.begin(now)
         self.timeline.began = now
-        stream, pool = self.stream(0), self.stages[0].pool
-        if stream and stream.drifting:
+        if (stream := self.stream(0)) and stream.drifting:
             stream.drifting.begin(now)
-            if pool and isinstance(pool.circuit, SimulatedCircuit):  # one link feeds both
-                pool.circuit.stream.drifting = stream.drifting
+
+    def run(self, number: int, rounds: Rounds, now: float) -> Ran:
+        """Have the device run rounds of that stage, and count them."""
+        if rounds.refill:
+            self._drift_the_refill()
+        ran = self.stages[number].run(rounds, now)
+        self.count_rounds(number, ran)
+        return ran
+
+    def _drift_the_refill(self) -> None:
+        """Blocks for the pool come from the same link as the frames.
+
+        How many frames are in flight before them depends on the batches. So where a drift goes by
+        pairs, they have the noise of the frame at which Bob waits for them, and are not counted.
+        """
+        stream, pool = self.stream(0), self.stages[0].pool
+        if not (stream and stream.drifting and pool and isinstance(pool.circuit, SimulatedCircuit)):
+            return
+        refill, pair = pool.circuit.stream, self.schedule.stages[0].released * self._first_n
+        if stream.drifting.rows.by_time:
+            refill.drifting = stream.drifting
+        else:
+            refill.drifting, refill.noise = None, stream.drifting.noise_of(pair)
 
     def stream(self, number: int) -> Stream | SimulatedProgram | None:
         """The simulator's noise and true errors for that stage, if the simulator is the device."""

@@ -103,5 +103,5 @@ def _misfits(syndromes: Syndromes, model: FaultModel, found: Estimate) -> bool:
         np.append(each[common], (each * ~common).sum(axis=0)) for each in (counts, expected)
     )
     misfit = ((counts - expected) ** 2 / np.maximum(expected, _LEAST_EXPECTED)).sum()
-    mean = max(np.count_nonzero(expected >= _LEAST_EXPECTED), 1)
+    mean = max(int(np.count_nonzero(expected >= _LEAST_EXPECTED)), 1)
     return bool(misfit > mean + _MOST_DEVIATIONS * sqrt(2 * mean))

@@ -110,6 +110,13 @@ def test_on_stim_it_agrees_with_the_simulators_referee(code):
     assert not accused(summary)
 
 
+@pytest.mark.slow
+def test_audited_pairs_never_reach_the_buffer():
+    flags = {"rate": 1000, "frames": 300, "buffer": 2, "demand": 5000, "deadline": "1s"}
+    summary = simulate(**flags, audit="50%")
+    assert summary["requests"]["served"] == summary["released_pairs"] == 288 / 2
+
+
 def test_a_party_that_knows_of_no_audit_is_refused():
     def check(source):
         for role in ("alice", "bob"):

@@ -120,6 +120,17 @@ def test_batches_and_stretches_change_nothing(flags, column, drift):
     assert len({run(**flags, **way).summary["digest"] for way in ways}) == 1
 
 
+@pytest.mark.slow
+def test_the_blocks_that_refill_a_pool_drift_too_whatever_the_batch(drift):
+    flags = {"code": "half-d5-assisted", "frames": 3000, "assumed_noise": "5%"}
+    rows = (f"{100 * row},{('1%', '8%')[row % 2]}" for row in range(120))
+    file = drift("pair,noise", *rows)
+    small, large = (simulate(**flags, drift=file, batch=batch) for batch in (7, 500))
+    assert small["digest"] == large["digest"]
+    steady = simulate(**flags, noise="8%")
+    assert simulate(**flags, drift=drift("pair,noise", "0,8%"))["digest"] == steady["digest"]
+
+
 def test_what_cannot_drift_is_refused(drift):
     with pytest.raises(InputError, match=r"goes by time.*Give --rate"):
         simulate(drift=drift("time,noise", "0,1%"), frames=100)

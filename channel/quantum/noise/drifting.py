@@ -1,5 +1,6 @@
 """Where a stream stands in a `Drift`: which of its rows each noisy pair falls under."""
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,10 @@ class Drifting(Forkable):
     def hashing_yield(self) -> float:
         """The mean over the pairs so far."""
         return self._hashed / self.pairs if self.pairs else self.noise.hashing_yield
+
+    def noise_of(self, pair: int) -> Noise:
+        """Of the pair with that number, if the drift goes by pairs."""
+        return self._noises[bisect_right(self._starts, pair) - 1]
 
     def begin(self, now: float) -> None:
         """The stream begins, and with it the drift's time."""
