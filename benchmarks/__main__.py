@@ -10,6 +10,7 @@ NAMES = (
     "decoders",
     "posterior",
     "discards",
+    "learning",
     "plans",
     "small_nodes",
     "presets",

@@ -28,6 +28,8 @@ from ebitflow.protocol.wire.terms import Terms, check_learning
 
 _MOST_SKIPPED = 512
 """Half of the released frames that the source keeps for a restarted Bob."""
+_MOST_ALARMS = 16
+"""That wait to be logged. In a run by stretches, nobody takes them."""
 
 
 def usual_decoder(terms: Terms) -> str:
@@ -184,7 +186,8 @@ class Pipeline(Forkable):
 
     def _with_news(self, release: Release) -> Release:
         if self.learning:
-            self.releases.alarms += self.learning.add_to(release)
+            alarms = self.releases.alarms + self.learning.add_to(release)
+            self.releases.alarms = alarms[-_MOST_ALARMS:]
         return release
 
     def _decode_batch(self, batch: Paired) -> None:

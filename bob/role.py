@@ -8,6 +8,7 @@ from ebitflow.bob.releases import Delivery
 from ebitflow.bob.scheduling import Decoding
 from ebitflow.bob.stage import BobStage, Consumer
 from ebitflow.protocol.errors import ProtocolError
+from ebitflow.protocol.estimate import Estimate
 from ebitflow.protocol.occupancy import Meter, set_level
 from ebitflow.protocol.wire import messages as m
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE
@@ -58,6 +59,12 @@ class Bob(Party):
     def taken(self) -> int:
         """How many frames of the last stage his consumer has dealt with."""
         return self.stages[-1].taken if self.stages else 0
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """His latest of the noise, if he learns."""
+        learning = self.stages[0].pipeline.learning if self.stages else None
+        return learning.learned.estimate if learning else None
 
     def vet(self, hello: m.Hello) -> m.Refuse | None:
         """Alice must call again later if his decoders are not yet ready."""

@@ -19,8 +19,10 @@ _FIRST_PAIRS, _FIRST_NOISE = 100, 0.01
 """At the start he knows each Pauli as well as from so many pairs, with at least this noise."""
 _FIRST_DOUBT = 3e-3
 """By this, the standard error of the gate noise and the readout at first exceeds what was told."""
-_DEGREE = 5
-"""A risk is taken to grow as up to this power of a figure."""
+_STEP_DOUBT = 2.5
+"""The standard error of a step that he has just noticed, in units of the one suspected."""
+_DEGREES = np.array([5, 5, 5, 2, 2])
+"""A risk is taken to grow as up to this power of each figure."""
 _PROOF = 4.0
 """Standard errors that it takes to show that gates or measurements said to be perfect are not."""
 _CLOSE = 0.02
@@ -50,9 +52,7 @@ class Learner(Forkable):
         self.frame, self.steps = (learned.frame, learned.steps) if learned else (0, 0)
         skip = max(likelihood.unsettled + likelihood.frames - 1, self.frame - first)
         self._watch, self._block, self._clustering = Watch(likelihood, skip), _SHORTEST, 1.0
-        self.tracker = Tracker.of(self._at_first())
-        if learned:
-            self.tracker = Tracker.unpack(learned.state)
+        self.tracker = Tracker.unpack(learned.state if learned else b"") or self._at_first()
         self.figures = likelihood.told
         self._adopt(self._watch.known)
         self.read(Readings(np.zeros((0, likelihood.read.stop), np.uint8)))  # loads the kernel
@@ -83,18 +83,19 @@ class Learner(Forkable):
         self.frame = self._read
         self._adopt(known)
 
-    def _at_first(self) -> Belief:
+    def _at_first(self) -> Tracker:
         told, seen = self._likelihood.told, self._likelihood.seen
         errors = told + _FIRST_DOUBT
         errors[PAULIS] = np.sqrt(max(told[PAULIS].sum(), _FIRST_NOISE) / _FIRST_PAIRS)
-        return Belief(told, seen @ np.diag(errors**2) @ seen)
+        return Tracker.of(Belief(told, seen @ np.diag(errors**2) @ seen))
 
     def _start_again(self, step: Floats) -> None:
         """He doubts what he knew of the pairs; and of the gates, if the step is theirs."""
         (mean, covariance), seen = self.tracker.belief, self._likelihood.seen
-        doubt = np.zeros_like(step)
-        doubt[PAULIS] = max(abs(step[PAULIS]).sum(), 0.4 * mean[PAULIS].sum()) / 3
-        covariance = covariance + 2 * np.outer(step, step) + seen @ np.diag(doubt**2) @ seen
+        each = np.zeros_like(step)
+        each[PAULIS] = max(abs(step[PAULIS]).sum(), mean[PAULIS].sum() / 2) / 3
+        size = np.outer(_STEP_DOUBT * step, _STEP_DOUBT * step)
+        covariance = covariance + size + seen @ np.diag(each**2) @ seen
         self.tracker = Tracker.of(Belief(possible(np.maximum(mean, 0.0) + step), covariance))
         self.frame, self.steps, self._block = self._read, self.steps + 1, _SHORTEST
         self._adopt(self._watch.known)
@@ -122,4 +123,5 @@ def _allowing_for(mean: Floats, errors: Floats) -> Floats:
     To second order, the mean of p^k is the k-th power of sqrt(mean^2 + (k - 1) error^2). The
     quarter of an error makes up for the time between two decoders.
     """
-    return np.sqrt(mean**2 + (_DEGREE - 1) * errors**2) + errors / 4
+    figures: Floats = np.sqrt(mean**2 + (_DEGREES - 1) * errors**2) + errors / 4
+    return figures

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ebitflow.protocol.errors import ProtocolError
 from ebitflow.protocol.learning.belief import Belief, Evidence
 from ebitflow.protocol.learning.figures import FIGURES, PAULIS, Floats
 
@@ -22,6 +21,7 @@ _BIAS, _GATES = 0.1, 0.01
 _SWITCHING = 2e-8
 """The chance, in each frame, that the drift takes on a given other speed."""
 _FIRST_WEIGHTS = np.array([0.96, 0.01, 0.01, 0.01, 0.01])
+_VERSION = b"\1"
 
 
 class Tracker(NamedTuple):
@@ -38,19 +38,19 @@ class Tracker(NamedTuple):
         return cls(_FIRST_WEIGHTS, means, covariances)
 
     @classmethod
-    def unpack(cls, data: bytes) -> Tracker:
-        """The inverse of `pack`."""
-        size = 8 * len(_SPEEDS) * (1 + FIGURES + FIGURES**2)
-        if len(data) != size or not np.isfinite(numbers := np.frombuffer(data, "<f8")).all():
-            raise ProtocolError("what an earlier Bob has learned is not in a form that Bob knows")
-        weights, means, covariances = np.split(
-            numbers, [len(_SPEEDS), len(_SPEEDS) * (1 + FIGURES)]
-        )
-        return cls(weights, means.reshape(-1, FIGURES), covariances.reshape(-1, FIGURES, FIGURES))
+    def unpack(cls, data: bytes) -> Tracker | None:
+        """The inverse of `pack`; or None, if some other kind of Bob packed it."""
+        count = len(_SPEEDS)
+        if data[:1] != _VERSION or len(data) != 1 + 8 * count * (1 + FIGURES + FIGURES**2):
+            return None
+        numbers = np.frombuffer(data[1:], "<f8")
+        weights, means, covariances = np.split(numbers, [count, count * (1 + FIGURES)])
+        tracker = cls(weights, means.reshape(count, -1), covariances.reshape(count, FIGURES, -1))
+        return tracker if np.isfinite(numbers).all() else None
 
     def pack(self) -> bytes:
         """For the source to keep."""
-        return b"".join(part.astype("<f8").tobytes() for part in self)
+        return _VERSION + b"".join(part.astype("<f8").tobytes() for part in self)
 
     @property
     def belief(self) -> Belief:

@@ -57,7 +57,8 @@ _FIDELITY = {
     "infidelity": "The bad pairs divided by the released pairs.",
     "infidelity_interval": "Its [95% interval](#intervals).",
     "expected_infidelity": "The mean risk of the released pairs by Bob's model, which is not a "
-    "count. A risk below about 1e-37 is rounded to 0.",
+    "count. With --learn it allows for his doubt, and so leans high. A risk below about 1e-37 is "
+    "rounded to 0.",
     "expected_interval": "Its 95% interval. If every risk is 0, only the upper end has a meaning.",
     "bell_weights": "The counted shares of the released pairs with the error I, X, Y and Z, which "
     "are the weights of Φ+, Ψ+, Ψ- and Φ-.",

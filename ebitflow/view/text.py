@@ -152,7 +152,9 @@ def learned_rows(learned: Summary, gates: bool) -> Iterator[tuple[str, str]]:
 
     unseen = learned["unseen"]
     paulis = (f"{name} {chance:.3g}" for name, chance in zip("XYZ", learned["noise"], strict=True))
-    bias = "its split into X, Y and Z is unseen" if "noise" in unseen else ", ".join(paulis)
+    bias = (
+        "if the unseen split into X, Y and Z is as told" if "noise" in unseen else ", ".join(paulis)
+    )
     yield "Learned", f"noise {figure('error_rate')}; {bias}"
     parts = (
         f"{name.replace('_', ' ')} "

@@ -28,7 +28,7 @@ from ebitflow.protocol.programs.rounds import Word
 
 _FLOOR = 1e-13
 """Added to the chance of every pattern, which is only good to about 1e-16."""
-_TYPICAL, _LONG_RUN = np.array([0.004, 0.003, 0.003, 0.001, 0.001]), 100_000
+_TYPICAL, _LONG_RUN, _SEEN = np.array([0.004, 0.003, 0.003, 0.001, 0.001]), 100_000, 2**2
 """A figure is seen if so many frames at such noise would fix it to within half of itself."""
 
 
@@ -162,12 +162,22 @@ class Likelihood:
         information = _LONG_RUN * scores * joint.ravel() @ scores.T
         level = np.zeros(FIGURES)
         level[PAULIS] = self.told[PAULIS] if self.told[PAULIS].any() else 1.0
-        changes = [level * _TYPICAL[PAULIS].sum() / level.sum(), *np.diag(_TYPICAL)]
         seen: list[Floats] = []
-        for change in changes:
+
+        def add_if_seen(change: Floats) -> None:
             tried = np.array([*seen, change])
-            if np.linalg.eigvalsh(tried @ information @ tried.T)[0] > 4:
+            if np.linalg.eigvalsh(tried @ information @ tried.T)[0] > _SEEN:
                 seen.append(change)
+
+        add_if_seen(level * _TYPICAL[PAULIS].sum() / level.sum())
+        beyond_level = information.copy()
+        for change in seen:
+            shared = information @ change
+            beyond_level -= np.outer(shared, shared) / (change @ shared)
+        for bias in np.linalg.eigh(beyond_level[PAULIS, PAULIS])[1].T[::-1]:
+            add_if_seen(np.array([*bias * _TYPICAL[PAULIS].mean(), 0.0, 0.0]))
+        for change in np.diag(_TYPICAL)[GATES:]:
+            add_if_seen(change)
         basis = np.array(seen).reshape(-1, FIGURES)
         shown = {
             NOISE: np.count_nonzero(basis[:, PAULIS].any(axis=1)) == 3,
