@@ -45,7 +45,7 @@ class Nodes:
         ]
         self.books = [Books(t.scheme, hardware.local.round_time(t.scheme)) for t in chain]
         self.referees = [Referee(terms.scheme) for terms in chain] if controls is None else []
-        self.auditor = Auditor(chain[-1], self.device, hardware.seed) if chain[-1].audit else None
+        self.auditor = Auditor(chain[-1], self.device, hardware) if chain[-1].audit else None
         self.timeline = Timeline()
         self._first_n = chain[0].layout.n
         self.buffer = (

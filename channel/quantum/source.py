@@ -117,13 +117,15 @@ class Source(Role):
         schedule, stream = self._schedule, self.nodes.stream(0)
         drifting = stream.drifting if stream else None
         usual = drifting or self.hardware.noise
+        stages = tuple(map(self._stage_report, range(len(self.chain))))
+        auditor, learned = self.nodes.auditor, stages[0].learned
         return Report(
             hardware=self.hardware,
             true_noise=(drifting or stream).noise if stream else None,
             hashing_yield=self.hardware.after_mishaps(usual.hashing_yield),
-            stages=tuple(map(self._stage_report, range(len(self.chain)))),
+            stages=stages,
             pool=self._pool_report(),
-            audit=self.nodes.auditor.audit if self.nodes.auditor else None,
+            audit=auditor.audit(learned.estimate if learned else None) if auditor else None,
             timeline=self.nodes.timeline,
             usage=self.nodes.buffer.report() if self.nodes.buffer else None,
             seconds=self.seconds,

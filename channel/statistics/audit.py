@@ -5,12 +5,15 @@ in two of the three bases. They also disagree if just one of them misreads. So w
 and that chance m of a misreading, the share that disagrees is m + (1 - 2m) 2e/3.
 """
 
+from copy import copy
 from math import ceil
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ebitflow.channel.statistics.tally import Tally
+from ebitflow.protocol.estimate import Figure
 from ebitflow.protocol.frames import Frames
 
 _SEEN = 2 / 3
@@ -28,7 +31,7 @@ class Audit:
     """
 
     def __init__(self, share: float, burst: int, misread: float) -> None:
-        self._misread, self._cluster = misread, 1 + (burst - 1) * share
+        self._misread, self._cluster = Figure(misread, misread, misread), 1 + (burst - 1) * share
         self._tally = Tally(ceil(burst * share))
         self._risks, self._assessed = 0.0, 0
 
@@ -38,6 +41,12 @@ class Audit:
         if risks is not None:
             self._risks = float(np.append(self._risks, risks).cumsum()[-1])  # alike in any batch
             self._assessed += len(risks)
+
+    def allowing_for(self, misread: Figure) -> Self:
+        """The same outcomes, where the chance of a misreading is known only within an interval."""
+        twin = copy(self)
+        twin._misread = misread
+        return twin
 
     @property
     def pairs(self) -> int:
@@ -50,18 +59,20 @@ class Audit:
     @property
     def misreadings(self) -> float:
         """The disagreements that perfect pairs would give, on average."""
-        return self._misread * self.pairs
+        return self._misread.value * self.pairs
 
     @property
     def infidelity(self) -> float | None:
-        return self._infidelity(self.disagreements / self.pairs) if self.pairs else None
+        if not self.pairs:
+            return None
+        return _infidelity(self.disagreements / self.pairs, self._misread.value)
 
     @property
     def interval(self) -> tuple[float, float]:
         """95%. Fewer disagreements than `misreadings` are luck, and do not lower its upper end."""
         low, high = self._tally.interval
         luck = max(self.misreadings - self.disagreements, 0) / max(self.pairs, 1)
-        return self._infidelity(low), self._infidelity(high + luck)
+        return _infidelity(low, self._misread.high), _infidelity(high + luck, self._misread.low)
 
     @property
     def expected_infidelity(self) -> float | None:
@@ -77,16 +88,18 @@ class Audit:
 
         # The clusters of disagreements are taken to come as Poisson events.
         found = self.disagreements / self._cluster
-        least, most = (
-            self._disagreeing(risk * (1 + slack)) * self.pairs / self._cluster
-            for slack in (-_SLACK, _SLACK)
-        )
+        samples = self.pairs / self._cluster
+        least = samples * _disagreeing(risk * (1 - _SLACK), self._misread.low)
+        most = samples * _disagreeing(risk * (1 + _SLACK), self._misread.high)
         too_many = found > 0 and gammainc(found, most) < _FALSE_ALARM
         return bool(too_many or gammaincc(found + 1, least) < _FALSE_ALARM)
 
-    def _disagreeing(self, infidelity: float) -> float:
-        return self._misread + (1 - 2 * self._misread) * _SEEN * infidelity
 
-    def _infidelity(self, disagreeing: float) -> float:
-        share = (disagreeing - self._misread) / (1 - 2 * self._misread) / _SEEN
-        return min(max(share, 0.0), 1.0)
+def _disagreeing(infidelity: float, misread: float) -> float:
+    return misread + (1 - 2 * misread) * _SEEN * infidelity
+
+
+def _infidelity(disagreeing: float, misread: float) -> float:
+    if disagreeing <= misread:
+        return 0.0
+    return min((disagreeing - misread) / max(1 - 2 * misread, 1e-9) / _SEEN, 1.0)

@@ -64,9 +64,9 @@ def _first_row(drift: Drift) -> str:
 def _conflict(found: Audit) -> str:
     (low, high), expected = found.interval, found.expected_infidelity or 0.0
     if (found.infidelity or 0.0) > expected:
-        cause = "The pairs are worse than he believes, or the readout is worse than he is told"
+        cause = "The pairs are worse than he believes, or the readout is worse than he thinks"
     else:
-        cause = "The pairs are better than he believes, or the readout is better than he is told"
+        cause = "The pairs are better than he believes, or the readout is better than he thinks"
     return (
         f"The audit and Bob's risks disagree: it finds an infidelity of {low:.1e} to {high:.1e} "
         f"(95%) in {found.pairs:,} pairs, where he expects {expected:.1e}. {cause}."

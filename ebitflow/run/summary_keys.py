@@ -71,7 +71,7 @@ _FIDELITY = {
     "and the `seconds` at which it ends, its `released_pairs`, the `bad_pairs` that the referee "
     "counted, and the `expected_bad_pairs` by Bob's risks.",
     "audit": "`null` without --audit. Otherwise the `pairs` that were measured, and their "
-    "`disagreements`, of which the stated readout error explains `misreadings` on average. From "
+    "`disagreements`, of which Bob's readout error explains `misreadings` on average. From "
     "these alone come the `infidelity` and its 95% `infidelity_interval`. `expected_infidelity` "
     "is Bob's mean risk for the same pairs.",
     "learned": "With --learn, Bob's final estimate: the `noise` (the chances of X, Y and Z), their "

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ebitflow.protocol.errors import InputError, quoted
 from ebitflow.settings import units
-from ebitflow.settings.loading import NotAPath, read_text, within
+from ebitflow.settings.loading import read_text, within
 from ebitflow.settings.pairs import Pairs, file_named, read_pairs
 from ebitflow.settings.readings import marks
 
@@ -73,8 +73,6 @@ class _Row(NamedTuple):
 
 def read_drift(text: str, folder: Path) -> DriftTable:
     """The file that `text` names: in `folder`, or else in the current one."""
-    if isinstance(text, NotAPath):
-        raise InputError("A drift cannot come from a file here.")
     path = file_named(text, folder) or Path(os.path.expanduser(text.strip()))  # noqa: PTH111
     with within("In --drift"):
         lines = read_text(path, MAX_BYTES).split("\n")

@@ -386,5 +386,5 @@ def _read(values: Mapping[str, object], names: list[str], folder: Path) -> _Valu
 
 def _meant(name: str, text: str, folder: Path) -> Any:
     if name == "drift":
-        return read_drift(text, folder)
+        return read_drift(text, folder) if text.strip() else None
     return read_pairs(text, folder) if name in NOISES else FLAGS[name].read(str(text))

@@ -117,6 +117,17 @@ def test_audited_pairs_never_reach_the_buffer():
     assert summary["requests"]["served"] == summary["released_pairs"] == 288 / 2
 
 
+@pytest.mark.slow
+def test_it_allows_for_a_readout_error_that_bob_has_learned():
+    flags = {"code": "forney", "gate_noise": 0, "readout": 0.02, "assumed_readout": 0}
+    told, learning = (simulate(**flags, audit="50%", frames=30_000, learn=x) for x in (False, True))
+    assert accused(told)
+    assert told["audit"]["infidelity_interval"][0] > told["infidelity"] + 0.04
+    assert not accused(learning)
+    low, high = learning["audit"]["infidelity_interval"]
+    assert low <= learning["infidelity"] < high < learning["infidelity"] + 0.03
+
+
 def test_a_party_that_knows_of_no_audit_is_refused():
     def check(source):
         for role in ("alice", "bob"):

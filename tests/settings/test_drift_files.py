@@ -67,6 +67,10 @@ def test_it_is_known_by_its_contents_alone(read):
     assert repr(drift) != repr(read("pair,noise\n0,1%\n6,2%").drift)
 
 
+def test_no_name_is_no_drift_so_that_a_study_can_sweep_it():
+    assert read_settings({"drift": ""}, ["drift"]).drift is None
+
+
 def test_a_doubtful_mark_is_pointed_out(read):
     assert "1,500 was read as 1500" in read("time;noise\n0;1%\n1,500;2%").readings[0]
 
