@@ -24,6 +24,7 @@ class UsageReport:
     made, served, waiting: Requests. The others have failed.
     turned_away: Those that failed because too many were waiting.
     availability_interval: 95%, of the share that is served; None before any request.
+    mean_wait_interval: 95%, in seconds; None until a served request has had to wait.
     waits, stored: How long each served request had waited, and each used pair in the buffer.
     pairs: How many met each of the `ENDINGS`. Those that are still here count as left.
     level, most: The pairs in the buffer now, and the most that the memory is sure to allow.
@@ -37,6 +38,7 @@ class UsageReport:
     waiting: int
     turned_away: int
     availability_interval: tuple[float, float] | None
+    mean_wait_interval: tuple[float, float] | None
     waits: Histogram
     stored: Histogram
     pairs: Mapping[str, int]
@@ -63,8 +65,9 @@ class Usage:
         self._endings += np.bincount(endings, minlength=len(ENDINGS))
         tickets, times = used["ticket"], used["time"]
         firsts = np.diff(tickets, prepend=-1) > 0  # a request's pairs leave together
-        self._availability.add(tickets[firsts])
-        self._waits.add_each((times - used["made"])[firsts])
+        waits = (times - used["made"])[firsts]
+        self._availability.add(tickets[firsts], waits)
+        self._waits.add_each(waits)
         self._stored.add_each(times - used["pair"]["since"])
         if errors is not None:
             self._tally.add(errors)
@@ -82,6 +85,7 @@ class Usage:
             waiting=waiting,
             turned_away=state.turned_away,
             availability_interval=self._availability.interval(state.made, waiting),
+            mean_wait_interval=self._availability.mean_wait_interval(),
             waits=self._waits,
             stored=self._stored,
             pairs=dict(zip(ENDINGS, endings.tolist(), strict=True)),

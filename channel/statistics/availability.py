@@ -1,4 +1,7 @@
-"""The share of requests that are served, with an interval that allows for failures in runs."""
+"""The share of requests that are served, and their mean wait, with intervals that allow for
+failures and long waits that come in runs."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +21,14 @@ class Availability:
     def __init__(self, burst: int) -> None:
         self.served = 0
         self._burst, self._length, self._blocks = burst, 1, np.zeros(_BLOCKS, np.int64)
+        self._waits = np.zeros(_BLOCKS)
 
-    def add(self, tickets: NDArray[np.int64]) -> None:
-        """The requests with these numbers, which rise, have been served."""
+    def add(self, tickets: NDArray[np.int64], waits: NDArray[np.float64]) -> None:
+        """The requests with these numbers, which rise, have been served after these waits."""
         if len(tickets):
             self._reach(int(tickets[-1]) + 1)
             self._blocks += np.bincount(tickets // self._length, minlength=_BLOCKS)
+            self._waits += np.bincount(tickets // self._length, waits, _BLOCKS)
             self.served += len(tickets)
 
     def interval(self, made: int, waiting: int) -> tuple[float, float] | None:
@@ -40,7 +45,21 @@ class Availability:
             low, high = made - high, made - low
         return max(low / made, 0.0), min((high + waiting) / made, 1.0)
 
+    def mean_wait_interval(self) -> tuple[float, float] | None:
+        """95%, or None if no request has waited. A few long queues make up most of the total, so
+        the upper end allows for one more block like the worst."""
+        if not (total := float(self._waits.sum())):
+            return None
+        excess = self._waits - self._blocks * total / self.served
+        low, high = gamma_interval(total, float(excess @ excess), float(self._waits.max()))
+        return low / self.served, high / self.served
+
     def _reach(self, requests: int) -> None:
         while requests > self._length * _BLOCKS:
-            joined = self._blocks.reshape(-1, 2).sum(axis=1)
-            self._blocks, self._length = np.pad(joined, (0, len(joined))), 2 * self._length
+            self._blocks, self._waits = _joined(self._blocks), _joined(self._waits)
+            self._length *= 2
+
+
+def _joined(blocks: NDArray[Any]) -> NDArray[Any]:
+    """Two by two, with empty blocks after them."""
+    return np.pad(blocks.reshape(-1, 2).sum(axis=1), (0, len(blocks) // 2))

@@ -1,27 +1,28 @@
 """Remake pictures from real runs: `python -m docs.img.remake [NAME ...]`.
 
-The names are demo, window, near-term, when, key and distance. It needs the `dev` extra.
+The names are demo, near-term, demand, when, key and distance. It needs the `dev` extra.
 """
 
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+from matplotlib.image import imread, imsave
 from playwright.sync_api import expect
 
 from tests.view.web.served import chromium, demo
 
 HERE = Path(__file__).parent
 STUDIES = {
-    "window": ("studies", "infidelity.png"),
-    "near-term": ("studies", "infidelity.png"),
+    "near-term": ("studies", "rate.png"),
+    "demand": ("studies", "availability.png", "infidelity_at_use.png"),
     "when": ("studies", "best.png"),
     "key": ("studies", "key.png"),
     "distance": ("two_nodes", "rate.png"),
 }
-"""Each example's folder, and the plot that the manual takes from it."""
+"""Each example's folder, and the plots that the manual takes from it, one above the other."""
 FRAMES = 500
 """Enough for the distilled picture to be complete."""
 
@@ -35,12 +36,16 @@ def instructive(snapshot):
     return min(committed, len(fixed) - committed) >= 2 and 2 <= discarded <= 6
 
 
+def stack(pictures, path):
+    imsave(path, np.vstack([imread(picture) for picture in pictures]))
+
+
 def from_study(name):
-    folder, plot = STUDIES[name]
+    folder, *plots = STUDIES[name]
     study = HERE.parents[1] / "examples" / folder / f"{name}.toml"
     with TemporaryDirectory() as out:
         subprocess.run([sys.executable, "-m", "ebitflow", "sweep", study, "--out", out], check=True)
-        shutil.copy(Path(out, plot), HERE / f"{name}.png")
+        stack([Path(out, plot) for plot in plots], HERE / f"{name}.png")
 
 
 def from_demo():

@@ -25,6 +25,10 @@ _FEW_FILLINGS = 20
 """A run whose requests could empty the buffer fewer times than this is mostly its start."""
 _SHORT = 0.01
 """The share of the requests that may go unserved with no word on why."""
+BACKLOG = (
+    "Requests come faster than pairs do, so their wait depends on the length of the run and on "
+    f"the limit of {MAX_PENDING:,} that may wait. Lower --demand, or give a shorter --deadline."
+)
 
 
 def buffering_of(settings: Settings, rate: float) -> Buffering:
@@ -101,7 +105,7 @@ def figures(run: Report, trusted: bool) -> Summary | None:
     tally, expected = usage.tally if run.last.counted else None, usage.expectation
     believed = trusted and expected.pairs == usage.pairs["used"] > 0
     most = min(max(run.last.terms.target or 1, run.last.loosest_target), MOST_RISK)
-    interval = usage.availability_interval
+    interval, wait = usage.availability_interval, usage.mean_wait_interval
     return {
         "made": usage.made,
         "served": usage.served,
@@ -110,6 +114,7 @@ def figures(run: Report, trusted: bool) -> Summary | None:
         "availability": usage.served / usage.made if usage.made else None,
         "availability_interval": interval and list(interval),
         "wait_ms": usage.waits.milliseconds(),
+        "mean_wait_interval_ms": wait and [round(1000 * end, 6) for end in wait],
         "stored_ms": usage.stored.milliseconds(),
         "bad_pairs": tally and tally.bad,
         "infidelity": tally and tally.infidelity,
@@ -165,11 +170,7 @@ def _on_the_demand(run: Report) -> Iterator[str]:
             "were made. Give more --frames."
         )
     elif usage.turned_away or (buffer.deadline == inf and usage.waiting > _SHORT * usage.made):
-        yield (
-            "Requests come faster than pairs do, so their wait depends on the length of the run "
-            f"and on the limit of {MAX_PENDING:,} that may wait. Lower --demand, or give a "
-            "shorter --deadline."
-        )
+        yield BACKLOG
     round_trip = 2 * run.first.terms.stream_link.mean_delay
     on_the_link = buffer.demand * buffer.demand_pairs * round_trip
     falls_short = usage.made - usage.served > _SHORT * usage.made

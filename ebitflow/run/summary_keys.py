@@ -115,7 +115,8 @@ _REQUESTS = {
     "`wait_ms` and the used pairs' `stored_ms`. `bad_pairs`, `infidelity`, `infidelity_interval`, "
     "`expected_infidelity` and `expected_interval` are as above, but at the moment of use. `pairs` "
     "divides the released pairs into those `used`, `dropped`, `replaced`, `decayed` past the "
-    "target, and `left` at the end.",
+    "target, and `left` at the end. `mean_wait_interval_ms` is the 95% interval of the mean wait, "
+    "once a request has waited.",
 }
 
 DESCRIPTIONS = {

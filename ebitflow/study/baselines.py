@@ -14,6 +14,7 @@ from ebitflow.run.assembly import hardware_of
 from ebitflow.settings.flags import BELIEFS, Settings
 from ebitflow.study.key import bb84_bits
 from ebitflow.study.measures import KEYS, Figures
+from ebitflow.study.optional_columns import REQUEST_COLUMNS
 from ebitflow.study.point import Point, check
 from ebitflow.study.progress import counted
 from ebitflow.study.study_file import Study
@@ -22,6 +23,7 @@ Runs = Mapping[str, Figures]
 """The baselines' finished runs, as rows of results.csv, by the names of their points."""
 
 NONE, BLOCK, BBPSSW, DEJMPS = "no distillation", "five-qubit block code", "BBPSSW", "DEJMPS"
+_UNDISTILLED = {(NONE, 0): "none"}
 _CODES = {
     (BLOCK, 1): "five-qubit",
     **{(p, n): " then ".join([p.lower()] * n) for p in (BBPSSW, DEJMPS) for n in range(1, 5)},
@@ -57,7 +59,10 @@ class Conditions:
         rare = min(rare, own.frames or rare)
         spared = [name for name in chosen if name != "overflow" and getattr(own, name)]
         spared += ["decoder_time"] * any(own.decoder_time)
-        return cls(replace(s, frames=max(_FRAMES, rare)), tuple(spared))
+        frames = max(_FRAMES, rare)
+        if s.demand:  # every request is simulated, and there may be many for each pair
+            frames = min(frames, own.frames or frames)
+        return cls(replace(s, frames=frames), tuple(spared))
 
     @property
     def steady(self) -> bool:
@@ -71,16 +76,18 @@ class Conditions:
 
     @cached_property
     def points(self) -> dict[tuple[str, int], Point]:
-        """By the baseline's name and its rounds."""
+        """By the baseline's name and its rounds. With a demand, there is only no distillation."""
+        if not self.steady:
+            return {}
+        codes = _UNDISTILLED if self.settings.demand else _CODES
         return {
             (name, n): Point({"code": code}, replace(self.settings, code=code), 0, "")
-            for (name, n), code in _CODES.items()
-            if self.steady
+            for (name, n), code in codes.items()
         }
 
     def baselines(self, runs: Runs) -> Iterator[dict[str, Any]]:
         """As in baselines.csv. One that has no run, as when it needs more qubits, is left out."""
-        if self.steady:
+        if self.steady and not self.settings.demand:
             yield self._figures(NONE, 0, self._undistilled(), "exact")
         for (name, rounds), point in self.points.items():
             if not (row := runs.get(point.name)):
@@ -126,12 +133,13 @@ class Conditions:
             **paced("qubits_peak"),
             "basis": basis,
             **{key: row.get(key) for key in (*later, *KEYS)},
+            **{key: row.get(key) for key in REQUEST_COLUMNS if self.settings.demand},
         }
 
 
 def code_of(baseline: Figures) -> str:
     """What `--code` would take to run this baseline."""
-    return _CODES.get((baseline["baseline"], baseline["rounds"]), "none")
+    return (_UNDISTILLED | _CODES)[baseline["baseline"], baseline["rounds"]]
 
 
 def pending_baselines(study: Study, runs: Runs) -> list[Point]:

@@ -1,13 +1,18 @@
 """Whether a baseline serves a study's aim better than its best point."""
 
+import re
+from collections.abc import Mapping
 from math import isclose
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ebitflow.study.baselines import Conditions, Runs, code_of
-from ebitflow.study.measures import Figures, by_expectation
-from ebitflow.study.study_file import Study
+from ebitflow.study.measures import Figures, by_expectation, final
+from ebitflow.study.point import Point
+from ebitflow.study.study_file import BUFFERING, Study, describe
 from ebitflow.study.wording import baseline_name, figures
 
+_END = re.compile("_(low|high)")
+"""In the name of a column that holds an end of an interval."""
 _LIKE = 0.9
 """Where the aim sets no price on yield, a baseline competes with this share of the best's."""
 
@@ -21,30 +26,69 @@ class Verdict(NamedTuple):
 
 def contenders(study: Study, conditions: Conditions, runs: Runs) -> list[Figures]:
     """The baselines within the study's target. Their runs are short, so each is judged by its
-    estimate: the upper end of its interval would hand the points a win."""
+    estimates: the worse ends of its intervals would hand the points a win."""
     return [
-        {**b, "expected_infidelity": bad, "infidelity_low": bad, "infidelity_high": bad, "run": b}
-        for b in conditions.baselines(runs)
-        if (bad := b["infidelity"]) is not None and bad <= (study.target or 1)
+        _without_intervals(baseline) | {"run": baseline}
+        for baseline in conditions.baselines(runs)
+        if (bad := final(baseline)["infidelity"]) is not None and bad <= (study.target or 1)
     ]
 
 
-def verdict(
-    study: Study, best: Figures | None, codes: set[str], conditions: Conditions, runs: Runs
-) -> Verdict:
-    """`codes` holds the best point's protocol or, if there is no best, that of every point.
+def _without_intervals(baseline: Figures) -> dict[str, Any]:
+    """Each interval shrinks to its estimate. One infidelity stands for the count and the model."""
+    figures = {**baseline, "expected_infidelity": baseline["infidelity"]}
+    for column in baseline:
+        if _END.search(column):
+            estimate = _END.sub("", column).replace("expected", "expected_infidelity")
+            figures[column] = figures[estimate]
+    return figures
 
-    A baseline that is one of those protocols is only another run of it, and so is no rival.
+
+def verdict(
+    study: Study, points: list[Point], best: Point | None, rows: Mapping[str, Figures], runs: Runs
+) -> Verdict:
+    """On the `best` of these points, which share their conditions.
+
+    A baseline with the protocol of the best point is only another run of it, and so is no rival.
+    If there is no best, that holds for the protocol of any point.
     """
+    conditions = Conditions.of(study, best or points[0])
     if not conditions.steady:
         return Verdict("There are no baselines for a noise that drifts.")
-    objective, rivals = study.objective, contenders(study, conditions, runs)
-    if rivals and not any(map(objective.applies, rivals)):
+    if study.has_demand:
+        rivals = _undistilled(study, points, runs)
+    else:
+        rivals = contenders(study, conditions, runs)
+    codes = {each.as_run(rows[each.name]).settings.code for each in ([best] if best else points)}
+    return _verdict(study, rows[best.name] if best else None, rivals, codes, conditions)
+
+
+def _undistilled(study: Study, points: list[Point], runs: Runs) -> list[Figures]:
+    """The noisy pairs in each buffer that the points have, since another size may suit them."""
+    swept = [key for key in study.varied if key in BUFFERING]
+    buffers = {Conditions.of(study, point): describe(point.typed, swept) for point in points}
+    return [
+        {**rival, "run": {**rival["run"], "buffering": buffering}}
+        for conditions, buffering in buffers.items()
+        for rival in contenders(study, conditions, runs)
+    ]
+
+
+def _verdict(
+    study: Study,
+    best: Figures | None,
+    rivals: list[Figures],
+    codes: set[str],
+    conditions: Conditions,
+) -> Verdict:
+    objective = study.objective
+    if rivals and not (conditions.settings.rate or any(map(objective.applies, rivals))):
         return Verdict("Without a rate, the baselines have no figure for this aim.")
     if objective.ignores_cost:
         if not best:
             return Verdict("There is no point to compare the baselines with.")
-        rivals = [rival for rival in rivals if rival["yield"] >= _LIKE * best["yield"]]
+        price = _price(study)
+        rivals = [rival for rival in rivals if rival[price] >= _LIKE * best[price]]
     own = [rival for rival in rivals if code_of(rival) in codes]
     if not best and (twin := objective.best(own)):
         return Verdict(_met_only_as_a_baseline(study, twin["run"], conditions))
@@ -61,6 +105,11 @@ def verdict(
     if doubts := _doubts(study, rival, conditions):
         return Verdict(f"A baseline may win: {whom}, which {doubts}.{basis}", beaten=True)
     return Verdict(f"A baseline wins: {whom}.{basis}", beaten=True)
+
+
+def _price(study: Study) -> str:
+    """The measure in which a low infidelity is paid for."""
+    return "availability" if study.has_demand else "yield"
 
 
 def _same_protocol(one: Figures, other: Figures) -> bool:
@@ -85,18 +134,20 @@ def _named(study: Study, run: Figures) -> str:
 def _basis(study: Study, best: Figures | None) -> str:
     """Sentences on what the verdict rests on, each after a space."""
     objective, text = study.objective, ""
-    if best and (by_expectation(best) or "expected_infidelity" in objective.measures):
+    modelled = any(name.startswith("expected_") for name in objective.measures)
+    if best and (modelled or by_expectation(final(best))):
         text += " This goes by Bob's expectation, not by a count."
     if objective.ignores_cost:
-        text += " Baselines of much lower yield do not compete."
+        text += f" Baselines of much lower {_price(study)} do not compete."
     return text
 
 
 def _doubts(study: Study, rival: Figures, conditions: Conditions) -> str:
     run = rival["run"]
     doubts = [f"is spared {', '.join(conditions.spared)}"] if conditions.spared else []
-    if run["basis"] == "counted" and not (
-        study.objective.met({**rival, **run}) and run["infidelity_high"] <= (study.target or 1)
+    within_target = final(run)["infidelity_high"] <= (study.target or 1)
+    if final(run)["basis"] == "counted" and not (
+        within_target and study.objective.met({**rival, **run})
     ):
-        doubts.append("ran too briefly to be sure of its infidelity")
+        doubts.append("ran too briefly to be sure that it meets the aim")
     return " and ".join(doubts)

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ebitflow.study.measures import (
-    INFIDELITIES,
     MEASURES,
     Figures,
-    by_expectation,
     chance_range,
+    final,
+    has,
     interval,
+    is_infidelity,
     judged,
     unit,
 )
@@ -19,8 +20,8 @@ from ebitflow.study.measures import (
 class Objective:
     """The least or the most of `measure`, within limits on any measures.
 
-    Infidelity always counts as the upper end of its interval, so a lucky run gains nothing.
-    Where no bad pair was counted, that is the interval of Bob's expectation, if he has one.
+    A measure counts as the worse end of its interval, so a lucky run gains nothing. Where no
+    bad pair was counted, an infidelity has the interval of Bob's expectation, if he has one.
     A point with no steady state meets no aim: its figures depend on the length of its run.
     """
 
@@ -50,16 +51,16 @@ class Objective:
     @property
     def ignores_cost(self) -> bool:
         """Whether it asks only for a low infidelity, which enough waste can always buy."""
-        return self.measure in INFIDELITIES and not (self.maximize or self.at_most or self.at_least)
+        return is_infidelity(self.measure) and not (self.maximize or self.at_most or self.at_least)
 
     def applies(self, figures: Figures) -> bool:
         """Whether the figures have all that the aim goes by."""
         return not self._lacking(figures)
 
     def _lacking(self, figures: Figures) -> list[str]:
-        infidelity = "expected_infidelity" if by_expectation(figures) else "infidelity"
-        others = [name for name in self.measures if name != "infidelity"]
-        return [name for name in (infidelity, *others) if figures.get(name) is None]
+        """The tie-break is among what the aim goes by."""
+        lacking = [name for name in self.measures if not has(figures, name)]
+        return lacking if has(final(figures), "infidelity") else [*lacking, "infidelity"]
 
     def misses(self, figures: Figures) -> list[str]:
         """Each reason why these figures do not meet the aim."""
@@ -85,7 +86,7 @@ class Objective:
     def cost(self, figures: Figures) -> tuple[float, float]:
         """Lower is better. Infidelity breaks a tie."""
         value = judged(figures, self.measure)
-        return -value if self.maximize else value, judged(figures, "infidelity")
+        return -value if self.maximize else value, judged(final(figures), "infidelity")
 
     def best(self, candidates: Iterable[Figures]) -> Figures | None:
         """None if no candidate meets the aim."""

@@ -3,6 +3,7 @@ rest have a panel for each combination."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from functools import partial
 from math import nan
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from ebitflow.study.baselines import BBPSSW, BLOCK, DEJMPS, NONE, Conditions, Runs
 from ebitflow.study.best_map import best_map
 from ebitflow.study.marks import Marks, Placed
-from ebitflow.study.measures import INFIDELITIES, KEYS, Figures, interval
+from ebitflow.study.measures import INFIDELITIES, REQUEST_MEASURES, Figures, at_use, interval
 from ebitflow.study.panels import MAX_PANELS, Panels, Plot, Style
 from ebitflow.study.point import Point
 from ebitflow.study.ranking import baseline_groups
@@ -26,6 +27,7 @@ _SIDE_LINES = (("--", "1"), (":", "3"), ("-.", "4"))
 """The dashes and the marker of each measure that is drawn beside a plot's first."""
 _INFIDELITY = "infidelity (bad pairs per released pair)"
 _YIELD = "yield (distilled pairs per noisy pair)"
+_ONE_RUN = "Each point is one run."
 _FLAT_YIELD = 0.005
 """Yields that differ by less than this have no plot, unless the aim names them."""
 
@@ -42,6 +44,27 @@ class _Curve(NamedTuple):
     columns: Mapping[str, str]
 
 
+_AT_RELEASE = _Curve("infidelity", "Infidelity", _INFIDELITY, dict.fromkeys(INFIDELITIES, ""))
+_AT_USE = _Curve(
+    name="infidelity_at_use",
+    title="Infidelity at the moment of use",
+    label="infidelity at use (bad pairs per used pair)",
+    columns={"infidelity_at_use": "", "expected_infidelity_at_use": ""},
+)
+_AVAILABILITY = _Curve(
+    "availability", "Availability", "availability (share of requests served)", {"availability": ""}
+)
+_WAIT = _Curve(
+    name="request_wait",
+    title="The wait of a served request",
+    label="wait (ms)",
+    columns={
+        "request_wait_mean_ms": "mean",
+        "request_wait_p99_ms": "99th percentile",
+        "request_wait_p50_ms": "median",
+        "request_wait_max_ms": "longest",
+    },
+)
 _YIELD_CURVE = _Curve("yield", "Yield", _YIELD, {"yield": ""})
 _TIMED_CURVES = (
     _Curve("rate", "Rate", "net distilled pairs per second", {"net_per_second": ""}),
@@ -75,48 +98,73 @@ class Plotter:
         self._study, self._rows, self._runs, self._best = study, rows, runs, best
         self._points = [point for point in study.points if point.name in rows]
         self._steady = [row for row in rows.values() if not row["bottleneck"]]
+        self._able = {name for name, row in rows.items() if study.objective.met(row)}
         self._x, self._lines, self._panels = XAxis(study), study.varied[1:2], study.varied[2:]
 
     def plots(self) -> Iterator[Plot]:
         """The one that answers the study's question comes first."""
         if best := best_map(self._study, self._rows, self._runs):
             yield best
-        curves, measure = self._curves(), self._study.objective.measure
-        yield from (self._curve(curve) for curve in curves if measure in curve.columns)
-        yield self._infidelity()
-        yield self._tradeoff()
-        yield from (self._curve(curve) for curve in curves if measure not in curve.columns)
+        drawings: list[tuple[Collection[str], Callable[[], Plot]]] = []
+        if self._study.has_demand:
+            drawings.append((_AVAILABILITY.columns, partial(self._curve, _AVAILABILITY)))
+            drawings.append((_AT_USE.columns, partial(self._infidelity, _AT_USE)))
+            if any(self._values([*_WAIT.columns])) or self._is_aimed(_WAIT):
+                drawings.append((_WAIT.columns, partial(self._curve, _WAIT)))
+        drawings.append((_AT_RELEASE.columns, partial(self._infidelity, _AT_RELEASE)))
+        if not self._study.has_demand:
+            drawings.append(((), self._tradeoff))
+        drawings += [(curve.columns, partial(self._curve, curve)) for curve in self._curves()]
+        drawings.sort(key=lambda drawing: self._study.objective.measure not in drawing[0])
+        for _, draw in drawings:
+            yield draw()
 
     def _curves(self) -> list[_Curve]:
         """Those that the aim names, or that have something to show."""
         if not self._study.varied:
             return []
-        aimed, yields = set(self._study.objective.measures), self._values(["yield"])
+        yields = self._values(["yield"]) or [0]
         curves = []
-        if "yield" in aimed or (yields and max(yields) - min(yields) > _FLAT_YIELD):
+        if self._is_aimed(_YIELD_CURVE) or max(yields) - min(yields) > _FLAT_YIELD:
             curves.append(_YIELD_CURVE)
         timed = any(row["seconds"] for row in self._rows.values())
-        curves += [curve for curve in _TIMED_CURVES if timed or aimed & set(curve.columns)]
-        return [*curves, *_KEY_CURVES] if aimed & set(KEYS) else curves
+        curves += [curve for curve in _TIMED_CURVES if timed or self._is_aimed(curve)]
+        return [*curves, *_KEY_CURVES] if any(map(self._is_aimed, _KEY_CURVES)) else curves
 
-    def _infidelity(self) -> Plot:
-        panels = self._panels_of(self._split(self._points, self._panels), _INFIDELITY)
+    def _is_aimed(self, curve: _Curve) -> bool:
+        return any(name in curve.columns for name in self._study.objective.measures)
+
+    def _infidelity(self, curve: _Curve) -> Plot:
+        panels = self._panels_of(self._split(self._points, self._panels), curve.label)
+        highs = self._infidelities(curve.name)
         for axes, points in panels.panels:
             self._x.draw(axes)
-            marks = Marks(self._study, self._best, panels, axes)
-            drawn: set[tuple[float, float]] = set()
+            marks = self._marks(panels, axes)
+            references = []
             for style, line in self._lines_of(panels, points):
-                marks.infidelity(self._placed(line), style)
-                grey = panels.key("input pairs", color="0.45", ls=":", lw=1)
-                own = grey | {"color": style["color"]} if "noise" in self._lines else grey
-                inputs = [(self._x.place(p), p.settings.noise.error_rate or nan) for p in line]
-                if not drawn.issuperset(inputs):  # dots on dots would make a solid line
-                    axes.plot(*zip(*inputs, strict=True), **own)
-                drawn.update(inputs)
-            marks.limits(self._limits(INFIDELITIES, self._infidelities))
+                placed = self._placed(line)
+                if curve is _AT_USE:
+                    marks.infidelity([(x, at_use(row)) for x, row in placed], style)
+                    references.append((style, self._undistilled(line, curve.name)))
+                else:
+                    marks.infidelity(placed, style)
+                    inputs = [(self._x.place(p), p.settings.noise.error_rate or nan) for p in line]
+                    references.append((style, inputs))
+            marks.references(NONE if curve is _AT_USE else "input pairs", references)
+            marks.limits(self._limits(curve.columns, highs))
             axes.set_yscale("log")
-        caption = "Bars are 95% intervals."
-        return panels.plot("infidelity", "Infidelity", caption)
+        return panels.plot(curve.name, curve.title, _ONE_RUN)
+
+    def _undistilled(self, line: list[Point], column: str) -> list[tuple[float, float]]:
+        """The baseline of a study with a demand, unless the study has such points of its own."""
+        if column not in REQUEST_MEASURES or any(p.settings.code == "none" for p in self._points):
+            return []
+        return [
+            (self._x.place(point), baseline[column])
+            for point in line
+            for baseline in Conditions.of(self._study, point).baselines(self._runs)
+            if baseline[column] is not None and not baseline["bottleneck"]
+        ]
 
     def _tradeoff(self) -> Plot:
         groups = baseline_groups(self._study, self._rows)
@@ -131,12 +179,12 @@ class Plotter:
         panels = self._panels_of(parts, _INFIDELITY)
         order = [label for label, _ in self._split(self._study.points, free)]
         for axes, points in panels.panels:
-            marks = Marks(self._study, self._best, panels, axes)
+            marks = self._marks(panels, axes)
             for style, line in panels.lines(self._split(points, free), order):
                 rows = (self._rows[p.name] for p in sorted(line, key=lambda p: p.settings.target))
                 placed = [(row["yield"], row) for row in rows]
                 marks.infidelity(placed, style | {"ls": "-" if curves else ""})
-            marks.limits(self._limits(INFIDELITIES, self._infidelities))
+            marks.limits(self._limits(INFIDELITIES, self._infidelities()))
             marks.limits(self._limits(["yield"], self._values(["yield"])), across=False)
             axes.set_yscale("log")
             self._baselines(panels, axes, Conditions.of(self._study, points[0]))
@@ -154,7 +202,7 @@ class Plotter:
 
     def _baselines(self, panels: Panels, axes: Axes, conditions: Conditions) -> None:
         # Many rounds of recurrence would squeeze the points into a corner.
-        lowest = min(self._infidelities, default=0) / 1000
+        lowest = min(self._infidelities(), default=0) / 1000
         baselines = _group(conditions.baselines(self._runs), lambda b: b["baseline"])
         for name, rounds in baselines.items():
             shown = [b for b in rounds if (b["infidelity"] or 0) > lowest and not b["bottleneck"]]
@@ -174,23 +222,26 @@ class Plotter:
         first, *others = columns
         if others:
             panels.key(curve.columns[first], color="0.3", marker="o")
-        values = self._values(columns)
+        values = self._values(columns) + [y for _, y in self._undistilled(self._points, first)]
         if is_aim := first == objective.measure:
-            able = [row[first] for row in self._steady if objective.met(row)]
+            able = [self._rows[name][first] for name in self._able]
             values = worth_showing(values, able)
         limits = self._limits(columns, values)
         set_scale(panels.panels[0][0], [*values, *limits], from_zero=not is_aim)
         for axes, points in panels.panels:
             self._x.draw(axes)
-            marks = Marks(self._study, self._best, panels, axes)
+            marks = self._marks(panels, axes)
+            references = []
             for style, line in self._lines_of(panels, points):
                 marks.measure(self._placed(line), first, style)
+                references.append((style, self._undistilled(line, first)))
                 for column, (dashes, marker) in zip(others, _SIDE_LINES, strict=False):
                     look: Style = {"ls": dashes if style["ls"] else "", "marker": marker, "lw": 0.8}
                     panels.key(curve.columns[column], color="0.3", **look)
                     marks.line(self._placed(line), column, style | look)
+            marks.references(NONE, references)
             marks.limits(limits)
-        return panels.plot(curve.name, curve.title, "Each point is one run, with no interval.")
+        return panels.plot(curve.name, curve.title, _ONE_RUN)
 
     def _lines_of(self, panels: Panels, points: list[Point]) -> Iterator[tuple[Style, list[Point]]]:
         """The lines of one panel, each with its points in order along x."""
@@ -205,9 +256,11 @@ class Plotter:
         """Those that an axis must have room for."""
         return [row[name] for row in self._steady for name in columns if row[name] is not None]
 
-    @property
-    def _infidelities(self) -> list[float]:
-        return [high for row in self._steady if (high := interval(row)[1])]
+    def _infidelities(self, name: str = "infidelity") -> list[float]:
+        return [high for row in self._steady if (high := interval(row, name)[1])]
+
+    def _marks(self, panels: Panels, axes: Axes) -> Marks:
+        return Marks(self._study, best=self._best, able=self._able, panels=panels, axes=axes)
 
     def _limits(self, columns: Collection[str], values: list[float]) -> list[float]:
         """The aim's limits on these columns, but for any that would squeeze `values` together."""

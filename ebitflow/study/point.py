@@ -30,6 +30,7 @@ from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Terms
 from ebitflow.run.assembly import chain_of, hardware_of, in_memory, link_of
 from ebitflow.run.devices import check_device
+from ebitflow.run.requests import require_demand
 from ebitflow.run.simulation import run_simulation
 from ebitflow.run.summary import Summary
 from ebitflow.settings.chains import load_chain, split_chain
@@ -269,6 +270,7 @@ _hash_when_loaded = cache(_hash_of)
 
 def check(point: Point) -> None:
     """Raise what the run would raise as it starts."""
+    require_demand(point.settings)
     if point.request:  # its chain is not known yet
         hardware_of(point.settings)
         link_of(point.settings)
@@ -337,9 +339,11 @@ def _simulated(point: Point, abandoned: Callable[[], bool]) -> Summary:
 
     summary = run_simulation(settings, enough)
     pooled = summary["catalysts"] and summary["catalysts"]["mode"] != "ideal"
-    if summary["complete"] or not (pooled or settings.bandwidth or summary["stages"][1:]):
+    # Knowing the stream's length changes the last recycling, message sizes, the last requests,
+    # and a chain's end.
+    length_matters = pooled or settings.bandwidth or settings.buffer or summary["stages"][1:]
+    if summary["complete"] or not length_matters:
         return summary
-    # Knowing the stream's length changes the last recycling, a chain's end, and message sizes.
     settings = replace(settings, frames=summary["frames"], rate=summary["rate"])
     return run_simulation(settings, lambda source: enough(source, inf))
 

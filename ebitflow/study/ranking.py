@@ -95,8 +95,7 @@ def _ranking(study: Study, points: list[Point], rows: Mapping[str, Figures], run
     ahead = leaders(study, points, rows)
     point = (ahead or points)[0]
     best = rows[point.name] if ahead else None
-    codes = {each.as_run(rows[each.name]).settings.code for each in ahead[:1] or points}
-    outcome = verdict(study, best, codes, Conditions.of(study, point), runs)
+    outcome = verdict(study, points, point if ahead else None, rows, runs)
     chosen = (describe(point.typed, study.choices), planned(best)) if best else ()
     return Ranking(
         points=points,

@@ -20,7 +20,7 @@ from ebitflow.settings.flags import option
 from ebitflow.study import ranking, wording
 from ebitflow.study.answer import answer, question, why_not
 from ebitflow.study.baselines import Conditions, Runs
-from ebitflow.study.measures import Figures, by_expectation
+from ebitflow.study.measures import Figures, by_expectation, final
 from ebitflow.study.panels import STYLE
 from ebitflow.study.plots import Plotter
 from ebitflow.study.point import Point
@@ -71,9 +71,9 @@ def write_report(study: Study, rows: Mapping[str, Figures], runs: Runs, folder: 
         why_not=lambda missed: why_not(study, (rows[point.name] for point in missed)),
         plots=[*_plots(Plotter(study, rows, runs, ringed), folder)],
         baselines=[
-            (describe(typed, typed), conditions.hashing_yield, [*conditions.baselines(runs)])
+            (describe(typed, typed), conditions.hashing_yield, found)
             for conditions, typed, _ in groups
-            if conditions.steady
+            if (found := [*conditions.baselines(runs)])
         ],
         spared=list(dict.fromkeys(n for p in points for n in Conditions.of(study, p).spared)),
         noisy_gates=any(p.settings.gate_noise or p.settings.device for p in points),
@@ -109,7 +109,7 @@ def _caveats(points: list[Point], rows: Mapping[str, Figures]) -> Iterator[str]:
             "A device counts no bad pairs, so its points are ranked by Bob's expectation, and "
             "cannot win without one. The baselines ran on the built-in simulator."
         )
-    if any(by_expectation(row) and row["bad_pairs"] == 0 for row in rows.values()):
+    if any(by_expectation(row) and row["bad_pairs"] == 0 for row in map(final, rows.values())):
         yield "Where no bad pair was seen, points are ranked by Bob's expectation."
     if slow := sum(bool(row["bottleneck"]) for row in rows.values()):
         yield (

@@ -20,6 +20,7 @@ from ebitflow.settings.flags import FLAGS
 from ebitflow.settings.loading import read_text
 from ebitflow.storage.locks import claim, open_folder
 from ebitflow.study.key import bb84_yield
+from ebitflow.study.optional_columns import optional_columns, optional_figures
 from ebitflow.study.outdated import REVISION, outdated_baselines, outdated_rows, unturned
 from ebitflow.study.point import Point
 from ebitflow.study.study_file import Study
@@ -30,7 +31,10 @@ Row = dict[str, Any]
 VERSION = 1
 RESULTS, REPORT, BASELINES = "results.csv", "report.html", "baselines.csv"
 RUNS = "baseline_runs.jsonl"
-PLOTS = ("best", "infidelity", "tradeoff", "yield", "rate", "latency", "qubits", "key", "bb84")
+PLOTS = (
+    *("best", "infidelity", "tradeoff", "yield", "rate", "latency", "qubits", "key", "bb84"),
+    *("availability", "infidelity_at_use", "request_wait"),
+)
 _DERIVED = (REPORT, BASELINES, *(f"{plot}.{kind}" for plot in PLOTS for kind in ("png", "svg")))
 _MAX_BYTES = 1 << 28
 _LONGEST_CELL = 1 << 21
@@ -150,6 +154,7 @@ class Results:
         self.runs: dict[str, Row] = {}
         self.path = folder / RESULTS
         self._study, self._folder = study, folder
+        self._optional = optional_columns([point.settings for point in study.points])
 
     @property
     def pending(self) -> list[Point]:
@@ -178,7 +183,9 @@ class Results:
             with suppress(KeyError, ValueError, TypeError):
                 point, whole = points[row["point"]], dict.fromkeys(_LATER, "") | row
                 if row["version"] == str(VERSION) and _same_decoder(point, whole):
-                    self.rows[point.name] = _row(point, self._plan(row) | _measured(point, whole))
+                    optional = {name: _number(row.get(name, "")) for name in self._optional}
+                    figures = self._plan(row) | _measured(point, whole) | optional
+                    self.rows[point.name] = _row(point, figures)
         return len(self.rows) == len(rows)
 
     def _plan(self, source: Mapping[str, Any]) -> Row:
@@ -200,7 +207,8 @@ class Results:
         replace_file(path, "".join(json.dumps(row) + "\n" for row in self.runs.values()))
 
     def add_run(self, point: Point, summary: Summary) -> None:
-        row = self.runs[point.name] = {"version": VERSION, **_flatten(summary), "point": point.name}
+        figures = _flatten(summary) | optional_figures(summary)
+        row = self.runs[point.name] = {"version": VERSION, **figures, "point": point.name}
         append_to_file(self._folder / RUNS, json.dumps(row) + "\n")
 
     def set_aside(self) -> Path:
@@ -225,8 +233,12 @@ class Results:
         replace_file(self.path, table(self.rows[name] for name in names if name in self.rows))
 
     def add(self, point: Point, summary: Summary) -> Row:
-        figures = _unreached(point) if is_unreached(point, summary) else _flatten(summary)
-        row = _row(point, self._plan(summary) | figures)
+        if is_unreached(point, summary):
+            figures, found = _unreached(point), {}
+        else:
+            figures, found = _flatten(summary), optional_figures(summary)
+        optional = {name: found.get(name) for name in self._optional}
+        row = _row(point, self._plan(summary) | figures | optional)
         begun = self.path.exists() and self.path.stat().st_size > 0
         append_to_file(self.path, table([row], header=not begun))
         self.rows[point.name] = row
@@ -244,11 +256,12 @@ def _same_decoder(point: Point, row: Mapping[str, str]) -> bool:
     return not row["discarded_pairs"] or ran in ("", point.decoder)
 
 
-def _measured(point: Point, row: Mapping[str, str]) -> Row:
-    def number(text: str) -> float | None:
-        return None if text == "" else int(text) if text.isdecimal() else float(text)
+def _number(text: str) -> float | None:
+    return None if text == "" else int(text) if text.isdecimal() else float(text)
 
-    numbers = {name: number(row[name]) for name in _NUMBERS}
+
+def _measured(point: Point, row: Mapping[str, str]) -> Row:
+    numbers = {name: _number(row[name]) for name in _NUMBERS}
     if _is_early(numbers):  # fill in what needs no new run
         share, rate = numbers["yield"], numbers["pairs_per_second"]
         numbers["net_per_second"] = None if share is None or rate is None else share * rate

@@ -14,7 +14,7 @@ from ebitflow.plugins.given import Given
 from ebitflow.protocol.codes.code import Code
 from ebitflow.protocol.errors import InputError, printable, quoted
 from ebitflow.settings.chains import load_chain, what_was_read
-from ebitflow.settings.flags import NOISES, SIMULATE, read_settings
+from ebitflow.settings.flags import FLAGS, NOISES, SIMULATE, read_settings
 from ebitflow.settings.loading import read_text, within
 from ebitflow.settings.readings import marks
 from ebitflow.settings.remarks import idle
@@ -22,16 +22,18 @@ from ebitflow.settings.toml_text import parse_toml
 from ebitflow.settings.typed_text import flag_name, is_list_of, typed_text
 from ebitflow.settings.units import whole
 from ebitflow.study import MAX_POINTS
-from ebitflow.study.measures import MEASURES
+from ebitflow.study.measures import MEASURES, REQUEST_MEASURES
 from ebitflow.study.objective import Objective
 from ebitflow.study.planned import PLANNED
 from ebitflow.study.point import Point, Reader, check, out_of_reach
 from ebitflow.study.progress import counted
 
 VERSION = 1
+BUFFERING = ("buffer", "when_full", "take")
 CHOICES = (
     *("code", "construction", "catalyst", "pool", "first_pool", "decoder", "window", "step"),
     *("qubits", "overflow", "cutoff", "wait_cutoff", "batch", "in_flight", "target"),
+    *BUFFERING,
 )
 """What a user is free to pick. Every other setting is a condition that they must live with."""
 _MAX_TOLD = 6
@@ -68,6 +70,11 @@ class Study:
     def conditions(self) -> list[str]:
         """The other varied keys."""
         return [key for key in self.varied if key not in CHOICES]
+
+    @property
+    def has_demand(self) -> bool:
+        """Whether its points serve requests. If one does, all do: a buffer needs a demand."""
+        return any(point.settings.demand for point in self.points[:1])
 
     @cached_property
     def planned(self) -> bool:
@@ -174,7 +181,9 @@ def study_of(document: dict[str, Any], path: Path = _NO_FILE) -> Study:
                 "Shorten them, or split the study."
             )
         aim = _table(tables, "aim", ("minimize", "maximize", "at_most", "at_least"))
-        objective, stop = _objective(aim), _table(tables, "stop", ("failures",))
+        demands = axes.get("demand", [fixed.get("demand", "0")])
+        objective = _objective(aim, has_demand=any(map(FLAGS["demand"].read, demands)))
+        stop = _table(tables, "stop", ("failures",))
         reader = Reader(path.parent, _failures(stop))
         points: dict[str, Point] = {}
         turned = []
@@ -292,13 +301,20 @@ def _failures(stop: Mapping[str, Any]) -> int:
         raise InputError(f"failures must be {wanted}, not {quoted(stop['failures'])}.") from None
 
 
-def _objective(table: Mapping[str, Any]) -> Objective:
+def _objective(table: Mapping[str, Any], has_demand: bool) -> Objective:
     maximize = "maximize" in table
     if maximize and "minimize" in table:
         raise InputError("[aim] has both minimize and maximize. Make one of them a limit.")
-    measure = str(table.get("maximize", table.get("minimize", Objective.measure)))
+    usual = "infidelity_at_use" if has_demand else Objective.measure
+    measure = str(table.get("maximize", table.get("minimize", usual)))
     most, least = _limits(table, "at_most"), _limits(table, "at_least")
-    return Objective(_MEASURES[_name(measure, _MEASURES, "measure")], maximize, most, least)
+    objective = Objective(_MEASURES[_name(measure, _MEASURES, "measure")], maximize, most, least)
+    if not has_demand and (named := [n for n in objective.measures if n in REQUEST_MEASURES]):
+        raise InputError(
+            f"The aim names {named[0]}, but this study makes no requests. Give it a buffer and a "
+            "demand, as in buffer = 4 and demand = 100."
+        )
+    return objective
 
 
 def _limits(objective: Mapping[str, Any], kind: str) -> tuple[tuple[str, float], ...]:

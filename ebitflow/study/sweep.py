@@ -28,7 +28,7 @@ from ebitflow.study.results import (
     reached,
 )
 from ebitflow.study.study_file import Study
-from ebitflow.study.wording import infidelity, planned, unsteady
+from ebitflow.study.wording import figures, infidelity, planned, unsteady
 
 Runner = Callable[[list[Point]], Iterator[Outcome]]
 
@@ -136,7 +136,8 @@ def open_sweep(
 def _told(point: Point, row: Row) -> str:
     if is_unreached(point, row):
         return str(row["warnings"])
-    counted = f"{row['frames']:,} frames, infidelity {infidelity(row)}"
+    found = figures(row, []) if point.settings.demand else f"infidelity {infidelity(row)}"
+    counted = f"{row['frames']:,} frames, {found}"
     return "; ".join(filter(None, (planned(row), counted, unsteady(row))))
 
 

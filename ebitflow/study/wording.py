@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ebitflow.study.baselines import BBPSSW, DEJMPS
-from ebitflow.study.measures import INFIDELITIES, MEASURES, Figures, unit
+from ebitflow.study.measures import AT_USE, INFIDELITIES, MEASURES, Figures, at_use, interval, unit
 
 _FEW = 4
 
@@ -27,21 +27,32 @@ def baseline_name(baseline: Figures) -> str:
     rounds = baseline["rounds"]
     if baseline["baseline"] in (BBPSSW, DEJMPS):
         return f"{rounds} round{'s' * (rounds > 1)} of {baseline['baseline']}"
-    return str(baseline["baseline"])
+    return ", with ".join(filter(None, (baseline["baseline"], baseline.get("buffering"))))
 
 
 def figures(row: Figures, measures: list[str]) -> str:
     """Those `measures`, after the two that always matter."""
-    others = [key for key in dict.fromkeys(("yield", *measures)) if key not in INFIDELITIES]
-    parts = (f"{MEASURES[key]} {value_of(row, key)}" for key in others)
-    return ", ".join((f"infidelity {infidelity(row)}", *parts))
+    always = "infidelity", "yield"
+    if "used_pairs" in row:
+        always = "infidelity_at_use", "availability"
+    # An infidelity comes with its expectation.
+    names = dict.fromkeys(name.removeprefix("expected_") for name in (*always, *measures))
+    return ", ".join(f"{MEASURES[name]} {value_of(row, name)}" for name in names)
 
 
 def value_of(row: Figures, measure: str) -> str:
     """With its unit, and any interval."""
+    if measure.endswith(AT_USE):
+        return value_of(at_use(row), measure.removesuffix(AT_USE))
     if measure in INFIDELITIES:
         return infidelity(row) if measure == "infidelity" else expected(row)
-    return "–" if row[measure] is None else number(row[measure]) + unit(measure)
+    if (value := row[measure]) is None:
+        return "–"
+    if row.get(f"{measure}_low") is None:
+        return number(value) + unit(measure)
+    ends = value, *interval(row, measure)
+    value, low, high = (f"{x:.4f}" if measure == "availability" else number(x) for x in ends)
+    return f"{value} [{low}, {high}]{unit(measure)}"
 
 
 def infidelity(row: Figures) -> str:
@@ -60,7 +71,8 @@ def expected(row: Figures) -> str:
 def counted(row: Figures) -> str:
     """The infidelity with its interval, or its upper bound if no bad pair was seen."""
     if (value := row["infidelity"]) is None:
-        return "not counted" if row["released_pairs"] else "unknown: no pair was released"
+        fate = "used" if row.get("used_pairs") == 0 else "released"
+        return "not counted" if row["released_pairs"] else f"unknown: no pair was {fate}"
     if (basis := row.get("basis", "counted")) != "counted":
         return f"{value:.2e} expected" if basis == "expected" else f"{value:.2e}"
     low, high = row["infidelity_low"], row["infidelity_high"]

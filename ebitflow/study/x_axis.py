@@ -13,8 +13,10 @@ from ebitflow.study.study_file import Study, brief
 
 _UNITS = {"T": "frames", "W": "frames", "K": "frames", "B": "frames", "R": "noisy pairs/s"}
 _UNITS |= {"Q": "per party", "PAIRS": "pairs", "KM": "km", "BITS": "bit/s", "P": "probability"}
-_UNITS |= {"N": "input infidelity", "TIME": "s"}
+_UNITS |= {"N": "input infidelity", "TIME": "s", "RATE": "requests/s"}
 """By the shape of a flag's value."""
+_OWN_UNITS = {"buffer": "pairs", "demand_pairs": "pairs", "parallel_gates": "gates"}
+"""Of flags that share a shape with others, but not their unit."""
 _LIMITS = (
     *("qubits", "rate", "bandwidth", "cutoff", "wait_cutoff", "parallel_gates", "pool"),
     "memory_attempts",
@@ -33,7 +35,7 @@ class XAxis:
         numbers = numbers_of(study, key) if key else None
         self.numeric = numbers is not None
         self._places = numbers or [*map(float, range(len(self._texts)))]
-        self._unit = _UNITS.get(FLAGS[key].shape) if numbers else None
+        self._unit = _OWN_UNITS.get(key, _UNITS.get(FLAGS[key].shape)) if numbers else None
         if self._unit == "s" and max(self._places) < 1:
             self._unit, self._places = "ms", [1000 * place for place in self._places]
         self._where = dict(zip(self._texts, self._places, strict=True))

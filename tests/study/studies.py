@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 from ebitflow.study.baselines import pending_baselines
-from ebitflow.study.measures import MEASURES
+from ebitflow.study.measures import MEASURES, REQUEST_MEASURES
 from ebitflow.study.point import measure
 from ebitflow.study.results import open_results
 from ebitflow.study.study_file import read_study
@@ -41,7 +41,8 @@ def complete(study, folder, told=None):
 def made_up(study, **columns):
     """Rows that need no run. They are alike but for `columns`, which give a value for each."""
     usual = {
-        **dict.fromkeys((*MEASURES, "seconds", "frames", "rate", "failures", "stalls", "seed"), 1),
+        **dict.fromkeys(MEASURES.keys() - REQUEST_MEASURES.keys(), 1),
+        **dict.fromkeys(("seconds", "frames", "rate", "failures", "stalls", "seed"), 1),
         **dict.fromkeys(("expected_infidelity", "expected_high", "released_pairs")),
         **dict.fromkeys(("bottleneck", "warnings", "models"), ""),
         **dict.fromkeys(("bad_pairs", "bad_decoding", "revision"), 1),
