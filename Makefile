@@ -8,7 +8,7 @@ demo: $(VENV)/.has-core
 	$(BIN)/ebitflow demo --target 1e-6
 
 demo-web: $(VENV)/.has-web
-	$(BIN)/ebitflow demo --web --noise 4% --target 1e-3
+	$(BIN)/ebitflow demo --web --noise 4% --target 1e-3 --learn
 
 test: lint pytest
 

@@ -54,7 +54,7 @@ class Buffer:
         """Whether Bob gave any with the latest pairs, once some have come."""
         self._schedule, self._state, self._device = schedule, schedule.state.buffer, device
         self._outputs, self._lifetimes = terms.scheme.code.outputs, hardware.lifetimes
-        self._usage = Usage(terms.scheme, hardware.buffer.size)
+        self.usage = Usage(terms.scheme, hardware.buffer.size)
 
     @property
     def due(self) -> float:
@@ -81,7 +81,7 @@ class Buffer:
         """The program has the pairs that were set aside for it, so they count as used."""
         grant = self._take_grant(ticket)
         used = grant.departures
-        self._usage.add(used["ending"], used, grant.errors, bool(self.has_risks))
+        self.usage.add(used["ending"], used, grant.errors, bool(self.has_risks))
         return grant
 
     def cancel(self, ticket: int, now: float) -> None:
@@ -137,15 +137,15 @@ class Buffer:
         stored = Stored(used["pair"]["tag"], waits=used["time"] - used["pair"]["since"])
         errors = self._device.hand_over(stored, used["pair"]["number"], now)
         if self._state.demand:
-            self._usage.add(gone["ending"], used, errors, bool(self.has_risks))
+            self.usage.add(gone["ending"], used, errors, bool(self.has_risks))
             return
         assert errors is not None, "only the simulator serves programs"
         self._set_aside(used, errors, now)
         if len(used) < len(gone):
-            self._usage.add(gone["ending"][~is_used], used[:0], None, has_risks=False)
+            self.usage.add(gone["ending"][~is_used], used[:0], None, has_risks=False)
 
     def report(self) -> UsageReport:
-        return self._usage.report(self._state, granted=len(self.set_aside))
+        return self.usage.report(self._state, granted=len(self.set_aside))
 
     def warm_up(self, settled: Settled) -> None:
         """Load every kernel, by serving a pair. The buffer is then of no further use."""

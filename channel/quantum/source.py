@@ -14,6 +14,7 @@ from ebitflow.channel.quantum.report import Counted, PoolReport, Report, StageRe
 from ebitflow.channel.quantum.schedule.rules import is_complete
 from ebitflow.channel.quantum.schedule.schedule import Rounds
 from ebitflow.channel.quantum.schedule.state import CATALYSTS
+from ebitflow.channel.quantum.usage import OnUse
 from ebitflow.protocol.errors import ProtocolError, printable
 from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire import messages as m
@@ -100,6 +101,11 @@ class Source(Role):
     def watch_verdicts(self, watcher: OnScore, stage: int = 0) -> None:
         """Show it each of the referee's verdicts."""
         self.nodes.on_score[stage].append(watcher)
+
+    def watch_use(self, watcher: OnUse) -> None:
+        """Show it the pairs that requests take from the buffer, if there is one."""
+        if self.nodes.buffer:
+            self.nodes.buffer.usage.on_used.append(watcher)
 
     def unsettled_errors(self, stage: int = 0) -> Frames:
         """The true errors of the frames that have yet to meet their fates; none with no referee."""

@@ -1,7 +1,7 @@
 """The buffer's books: what became of each request, and of each pair."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from ebitflow.channel.statistics.latency import Histogram
 from ebitflow.channel.statistics.tally import Tally, burst_of
 from ebitflow.protocol.circuits.scheme import Scheme
 from ebitflow.protocol.frames import Frames
+
+OnUse = Callable[[NDArray[Any], Frames | None, bool], object]
+"""Told the `DEPARTURE` of pairs that requests took, any true errors, and if they have risks."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class Usage:
     """For a buffer of that `size`, which is filled by this scheme."""
 
     def __init__(self, scheme: Scheme, size: int) -> None:
+        self.on_used: list[OnUse] = []
         self._endings = np.zeros(len(ENDINGS), np.int64)
         self._availability = Availability(burst=size + 1)
         self._waits, self._stored = Histogram(), Histogram()
@@ -63,16 +67,10 @@ class Usage:
     ) -> None:
         """Pairs have met these endings. `used` has the `DEPARTURE` of those that requests took."""
         self._endings += np.bincount(endings, minlength=len(ENDINGS))
-        tickets, times = used["ticket"], used["time"]
-        firsts = np.diff(tickets, prepend=-1) > 0  # a request's pairs leave together
-        waits = (times - used["made"])[firsts]
-        self._availability.add(tickets[firsts], waits)
-        self._waits.add_each(waits)
-        self._stored.add_each(times - used["pair"]["since"])
-        if errors is not None:
-            self._tally.add(errors)
-        if has_risks:
-            self._expectation.add(used["risk"].copy())
+        self._add_requests(used["ticket"], used["time"] - used["made"])
+        self._add_pairs(used, errors, has_risks)
+        for watcher in self.on_used if len(used) else ():
+            watcher(used, errors, has_risks)
 
     def report(self, state: BufferState, granted: int) -> UsageReport:
         """So many requests were `granted` pairs that are still set aside. They count as waiting."""
@@ -92,6 +90,54 @@ class Usage:
             level=min(held, state.size),
             most=state.most,
             at_once=state.at_once,
+            tally=self._tally,
+            expectation=self._expectation,
+        )
+
+    def _add_requests(self, tickets: NDArray[np.int64], waits: NDArray[np.float64]) -> None:
+        """Those of each pair that was used."""
+        firsts = np.diff(tickets, prepend=-1) > 0  # a request's pairs leave together
+        self._availability.add(tickets[firsts], waits[firsts])
+        self._waits.add_each(waits[firsts])
+
+    def _add_pairs(self, used: NDArray[Any], errors: Frames | None, has_risks: bool) -> None:
+        self._stored.add_each(used["time"] - used["pair"]["since"])
+        if errors is not None:
+            self._tally.add(errors)
+        if has_risks:
+            self._expectation.add(used["risk"].copy())
+
+
+class UsageSince(Usage):
+    """Books that are opened in the middle of a run, whose own books were as `then`."""
+
+    def __init__(self, scheme: Scheme, size: int, then: UsageReport) -> None:
+        super().__init__(scheme, size)
+        self._then = then
+
+    def add_new(self, used: NDArray[Any], errors: Frames, has_risks: bool, first: float) -> None:
+        """Count the requests that were made since, and the pairs from number `first` on."""
+        asked = used[used["ticket"] >= self._then.made]
+        self._add_requests(asked["ticket"] - self._then.made, asked["time"] - asked["made"])
+        is_new = used["pair"]["number"] >= first
+        self._add_pairs(used[is_new], errors[is_new], has_risks)
+
+    def part_of(self, whole: UsageReport) -> UsageReport:
+        """What has been counted here, of the run's present report."""
+        made, served = whole.made - self._then.made, self._availability.served
+        waiting = min(whole.waiting, made - served)
+        pairs = {ending: count - self._then.pairs[ending] for ending, count in whole.pairs.items()}
+        return replace(
+            whole,
+            made=made,
+            served=served,
+            waiting=waiting,
+            turned_away=whole.turned_away - self._then.turned_away,
+            availability_interval=self._availability.interval(made, waiting),
+            mean_wait_interval=self._availability.mean_wait_interval(),
+            waits=self._waits,
+            stored=self._stored,
+            pairs=pairs | {"used": self._tally.pairs, "left": whole.pairs["left"]},
             tally=self._tally,
             expectation=self._expectation,
         )

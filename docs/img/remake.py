@@ -23,8 +23,8 @@ STUDIES = {
     "distance": ("two_nodes", "rate.png"),
 }
 """Each example's folder, and the plots that the manual takes from it, one above the other."""
-FRAMES = 500
-"""Enough for the distilled picture to be complete."""
+FRAMES = 1200
+"""A minute's worth, which fills the chart of Bob's estimate and the distilled picture."""
 
 
 def instructive(snapshot):
@@ -49,17 +49,30 @@ def from_study(name):
 
 
 def from_demo():
-    flags = "--noise", "4%", "--target", "1e-3", "--seed", 2, "--rate", 60, "--delay", "150ms"
+    flags = (
+        "--noise",
+        "4%",
+        "--target",
+        "1e-3",
+        "--learn",
+        "--seed",
+        2,
+        "--rate",
+        60,
+        "--delay",
+        "150ms",
+    )
     with demo(*flags) as show, chromium() as browser:
+        tab = browser.new_page()
+        tab.set_viewport_size({"width": 1440, "height": 810})
+        tab.goto(show.presenter)  # it watches from the start, for the chart of Bob's estimate
         snapshot = show.snapshot(
             lambda snapshot: snapshot["stream"]["emitted"] > FRAMES and instructive(snapshot)
         )
-        tab = browser.new_page()
-        tab.set_viewport_size({"width": 1440, "height": 810})
         # A screenshot takes longer than a frame lasts, so the page is held at that scene.
         tab.route("**/scene", lambda route: route.fulfill(json=snapshot))
-        tab.goto(show.presenter)
-        expect(tab.locator("#controls")).to_be_visible(timeout=60_000)
+        pairs = f"{snapshot['summary']['noisy_pairs']:,}"
+        expect(tab.locator("#noisy_pairs")).to_have_text(pairs, timeout=60_000)
         tab.screenshot(path=HERE / "demo.png")
         tab.unroute_all(behavior="ignoreErrors")
 

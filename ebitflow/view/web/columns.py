@@ -12,7 +12,12 @@ from ebitflow.view.recent_verdicts import RecentVerdicts
 _ENDS, _RELEASED = 32, 48
 """Frames given at each end of a stretch, and after their release."""
 _PAULIS, _BITS = bytes.maketrans(b"\0\1\2\3", b"IXYZ"), bytes.maketrans(b"\0\1", b"01")
-_FATES: dict[int, str] = {Fate.RELEASED: "gb", Fate.RECYCLED: "rs", Fate.DISCARDED: "de"}
+_FATES: dict[int, str] = {
+    Fate.RELEASED: "gb",
+    Fate.RECYCLED: "rs",
+    Fate.DISCARDED: "de",
+    Fate.AUDITED: "aa",
+}
 """The letter for a pair without an error, and with one. Any other fate is "-"."""
 
 

@@ -17,6 +17,7 @@ MAX_WINDOW = 200
 """Bob's glimpse covers a window this long, and the frames just released."""
 KEEP_ALL = 1.0
 """The target that every pair meets."""
+_LOOSENED = "No pair from this code can meet a target of {:g}, so Target has moved to its loosest."
 _CODES = (
     *("forney", "third-d5", "half-d4", "two-thirds-d4", "half-d5-assisted", "five-qubit"),
     *("dejmps", "double-selection", "pumping", "expedient"),
@@ -42,9 +43,13 @@ def next_run(steered: Settings, code: str, window: str) -> tuple[Settings, str]:
     except ValueError as wanted:
         raise InputError(f"The window must be {wanted}, not {quoted(window)}.") from None
     try:
-        return _checked(_with_code(replace(steered, window=frames), code), new_code=bool(code))
+        settings, notice = _with_code(replace(steered, window=frames), code), ""
+        if code and settings.target and _target_is_out_of_reach(settings):
+            settings, notice = replace(settings, target=KEEP_ALL), _LOOSENED.format(settings.target)
+        _check(settings)
     except InputError as refusal:
         raise InputError(in_the_pages_words(str(refusal))) from None
+    return settings, notice
 
 
 def at_rate(settings: Settings, rate: float) -> Settings:
@@ -70,21 +75,20 @@ def _with_code(settings: Settings, code: str) -> Settings:
     return replace(settings, code=type(text)(text.rpartition("@")[0]))
 
 
-def _checked(settings: Settings, new_code: bool) -> tuple[Settings, str]:
+def _check(settings: Settings) -> None:
+    terms = chain_of(settings, hardware_of(settings))[0]
+    shape = terms.decoding(settings.window, settings.step)
+    terms.pool_size(*shape)
+    check_target(terms, Problem.of(terms, *shape))
+
+
+def _target_is_out_of_reach(settings: Settings) -> bool:
+    """At the present noise. A Bob who learns would start all the same, and wait for it to fall."""
     try:
-        terms = chain_of(settings, hardware_of(settings))[0]
-        shape = terms.decoding(settings.window, settings.step)
-        terms.pool_size(*shape)
-        check_target(terms, Problem.of(terms, *shape))
+        _check(replace(settings, learn=False))
     except TargetError:
-        if not (new_code and 0 < settings.target < KEEP_ALL):
-            raise
-        loosened, _ = _checked(replace(settings, target=KEEP_ALL), new_code)
-        return loosened, (
-            f"No pair from this code can meet a target of {settings.target:g}, so Target has moved "
-            "to its loosest end."
-        )
-    return settings, ""
+        return True
+    return False
 
 
 def _can_run(settings: Settings, code: str) -> bool:

@@ -47,6 +47,7 @@ class Scene:
             "filling": bool(run.pool and run.pool.wanted > run.pool.decided),
             "code": _code(run),
             "hardware": _hardware(run),
+            "buffer": run.usage and {"level": run.usage.level, "size": run.hardware.buffer.size},
             "started": started | {"noise": started["noise"].error_rate},
             "settings": self._settings(run),
             "stream": self._columns.read(bob),
@@ -89,7 +90,7 @@ class Scene:
 def _summary(run: Report) -> Summary:
     """With each buffer's present level, and without the long lists."""
     summary = summarise(run)
-    del summary["history"]
+    del summary["history"], summary["over_time"]
     for name, buffer in summary["buffers"].items():
         buffer["level"] = run.meters[name].level
         del buffer["trace"]

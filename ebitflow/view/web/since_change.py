@@ -4,17 +4,21 @@ from collections import Counter
 from copy import copy, deepcopy
 from dataclasses import astuple, replace
 from functools import partial
-from math import ceil
+from math import ceil, inf
 from typing import Any
+
+from numpy.typing import NDArray
 
 from ebitflow.channel.quantum.referee import Verdict
 from ebitflow.channel.quantum.report import Counted, Report, StageReport
 from ebitflow.channel.quantum.schedule.schedule import Stalls
 from ebitflow.channel.quantum.source import Source
 from ebitflow.channel.quantum.steering import Steering
+from ebitflow.channel.quantum.usage import UsageSince
 from ebitflow.channel.statistics.expectation import Expectation
 from ebitflow.channel.statistics.latency import Histogram, Latency
 from ebitflow.channel.statistics.tally import Tally
+from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.terms import Fate
 
@@ -31,7 +35,9 @@ class SinceChange:
         self._source, self._steering = source, steering
         self._then = source.report()
         self._stages: list[_StageSince] = []
+        self._usage: UsageSince | None = None
         steering.on_change = self._begin
+        source.watch_use(self._count_use)
         for number in range(len(source.chain)):
             source.watch_verdicts(partial(self._count, number), stage=number)
 
@@ -56,13 +62,17 @@ class SinceChange:
             pool=run.pool and replace(run.pool, **_gains(run.pool, then.pool, pool_counts)),
             disturbed=run.disturbed and disturbed,
             stalls=stalls,
+            usage=self._usage.part_of(run.usage) if self._usage and run.usage else None,
             **_gains(run, then, ("seconds", "overflow", "lost")),
         )
 
     def _begin(self, setting: str) -> None:
-        self.setting, self._then = setting, self._source.report()
-        self._stages = [_StageSince(stage) for stage in self._then.stages]
-        self._advance(self._then)
+        run = self._source.report()
+        self.setting, self._then = setting, run
+        self._stages = [_StageSince(stage) for stage in run.stages]
+        if run.usage:
+            self._usage = UsageSince(run.last.terms.scheme, run.hardware.buffer.size, run.usage)
+        self._advance(run)
 
     def _count(self, number: int, verdict: Verdict) -> None:
         if not self.setting:
@@ -71,6 +81,11 @@ class SinceChange:
             self._stages[number].count(verdict)
         else:
             self._advance(self._source.report())
+
+    def _count_use(self, used: NDArray[Any], errors: Frames | None, has_risks: bool) -> None:
+        if self._usage:
+            assert errors is not None
+            self._usage.add_new(used, errors, has_risks, first=self._stages[-1].first_pair)
 
     def _advance(self, run: Report) -> None:
         """New pairs reach a stage once the stage before has settled all its old ones."""
@@ -93,6 +108,12 @@ class _StageSince:
     @property
     def counting(self) -> bool:
         return self._cleared is not None
+
+    @property
+    def first_pair(self) -> float:
+        """The number of the first output that counts, or infinity while that is unknown."""
+        cleared = self._cleared
+        return cleared.settled * cleared.terms.scheme.code.outputs if cleared else inf
 
     def advance(self, stage: StageReport) -> None:
         """New pairs have reached the stage, now or earlier."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from ebitflow.protocol.noise import Noise
 from tests.view.web.scenes import staged
 from tests.view.web.served import CHROMIUM, PATIENCE, chromium, demo
 
@@ -54,8 +55,6 @@ def number(tab, name):
 
 
 def assert_fits(tab):
-    """A message borrows the room of the figures, so any is dismissed first."""
-    tab.keyboard.press("Escape")
     for width, height in ((1920, 1080), (1366, 650), (1024, 768), (360, 740)):
         tab.set_viewport_size({"width": width, "height": height})
         tab.evaluate("new Promise(requestAnimationFrame)")
@@ -166,10 +165,6 @@ def test_a_cut_link_resumes(presenter, show):
     expect(presenter.locator("#status")).to_contain_text("Live")
     expect(presenter.locator("#released_pairs")).not_to_have_text(f"{stuck:,}")
     assert show.event("reconnected")
-
-
-def test_the_page_fits_a_projector_and_the_width_of_a_phone(presenter):
-    assert_fits(presenter)
 
 
 def test_without_a_target_there_is_no_slider_for_it_and_no_risk(presenter, show):
@@ -297,12 +292,13 @@ def test_the_page_finds_its_source_again(tab, show):
     expect(tab.locator("#status")).to_contain_text("Live")
 
 
-def test_a_slider_whose_order_is_refused_goes_back_to_the_runs_value(presenter, show):
+def test_a_refused_slider_goes_back_and_the_refusal_covers_nothing(presenter):
     delay = slider(presenter, "delay").inner_text()
     presenter.route("**/steer", lambda route: route.fulfill(status=400, json={"error": "No."}))
     presenter.press("#delay", "End")
     expect(presenter.locator("#refusal")).to_have_text("No.")
     expect(slider(presenter, "delay")).to_have_text(delay)
+    assert_fits(presenter)
 
 
 def test_hardware_is_named_with_its_memory_the_causes_and_the_warnings(tab, show):
@@ -349,4 +345,42 @@ def test_a_small_program_is_drawn_as_its_qubits(tab, show):
     expect(tab.locator(".qubit b")).to_have_text(["Qubit 0", "Qubit 1"])
     for mark in ("new", "held", "measured", "failed", "thrown", "handed"):
         expect(tab.locator(f"#qubits .{mark}").first).to_be_visible()
+    assert_fits(tab)
+
+
+def test_a_buffer_shows_its_level_and_what_requests_get(tab, show):
+    flags = {"buffer": 4, "demand": 8, "deadline": "50ms", "audit": "20%", "target": 0.1}
+    with staged(code="forney", noise="8%", **flags) as run:
+        run.wait(20)
+        scene = run.read()
+    hold(tab, show, scene)
+    requests = scene["summary"]["requests"]
+    for part, text in (
+        ("#availability", f"{100 * requests['availability']:.3g}%"),
+        ("#served", f"{requests['served']} served of {requests['made']}"),
+        ("#buffer-level", f"{requests['pairs']['left']} of 4"),
+        ("#request-wait", f"{requests['wait_ms']['mean']:.3g} ms"),
+        ("#at-use", "Fidelity at use, counted"),
+        ("#expected-at-use", "model expects"),
+        ("#audit", f"measured {scene['summary']['audit']['pairs']} ebits"),
+    ):
+        expect(tab.locator(part)).to_contain_text(text, use_inner_text=True)
+    assert_fits(tab)
+
+
+def test_bobs_estimate_is_shown_beside_the_truth_which_he_was_not_told(tab, show):
+    with staged(code="forney", noise="2%", learn=True, target=0.05, rate=3000) as run:
+        run.wait(0.1)
+        run.do("set_noise", Noise.depolarizing(0.08))
+        run.wait(1.5)
+        scene = run.read()
+    hold(tab, show, scene)
+    low, high = scene["summary"]["learned"]["error_rate_interval"]
+    assert 0.05 < low < 0.08 < high < 0.11
+    expect(tab.locator("#true-noise")).to_have_text("8%")
+    interval = f"95%: {100 * low:.2g}% to {100 * high:.2g}%"
+    expect(tab.locator("#estimate-interval")).to_have_text(interval)
+    expect(tab.locator("#estimates")).to_be_visible()
+    expect(tab.locator("#expected")).to_contain_text("not counted")
+    expect(tab.locator("#least-risk")).to_be_empty()  # it was worked out for 2%
     assert_fits(tab)

@@ -7,13 +7,17 @@ from ebitflow.view.web.next_run import next_run, suggestions
 
 
 def settings_of(**flags):
-    return read_settings({"frames": 300, "rate": 100, "seed": 1, **flags}, SIMULATE)
+    return read_settings({"frames": 100, "rate": 100, "seed": 1, **flags}, SIMULATE)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
-    [{"noise": "4%"}, {"hardware": "trapped-ions"}, {"code": "pumping", "qubits": 2}],
+    [
+        {"noise": "4%", "learn": True},
+        {"hardware": "trapped-ions"},
+        {"code": "pumping", "qubits": 2},
+    ],
     ids=str,
 )
 def test_every_suggestion_runs(flags):
@@ -25,6 +29,7 @@ def test_every_suggestion_runs(flags):
 
 
 def test_only_a_target_that_was_carried_over_to_another_code_is_loosened():
+    assert next_run(settings_of(noise="4%", target=1e-3, learn=True), "pumping", "")[0].target == 1
     settings = settings_of(noise="4%", target=1e-3)
     assert next_run(settings, "forney", "")[0].target == 1e-3
     assert next_run(settings, "dejmps", "")[0].target == 1

@@ -70,3 +70,19 @@ def test_the_expectation_is_withheld_for_its_true_reason_and_comes_back():
     with staged(code="half-d5-assisted", noise="0.3%", rate=3000) as run:
         run.wait(1)
         assert "errors on recycled catalysts" in run.read()["no_expectation"]
+
+
+def test_requests_are_counted_afresh_and_old_pairs_in_the_buffer_are_left_out():
+    with staged(code="forney", noise="30%", buffer=8, demand=30, deadline="0s") as run:
+        run.wait(10)  # ten ebits a second, so a third of the requests are served
+        run.do("set_rate", 600)
+        run.wait(0.3)
+        run.do("set_noise", Noise.depolarizing(0))
+        run.wait(3)
+        scene = run.read()
+    whole, recent = scene["summary"]["requests"], scene["recent"]["requests"]
+    assert whole["availability"] < 0.6
+    assert recent["made"] == recent["served"] == pytest.approx(90, abs=30)
+    unlucky = 3.69 * 9 / recent["made"]  # none failed, but 9 can fail together with a buffer of 8
+    assert recent["availability_interval"] == pytest.approx([1 - unlucky, 1], abs=0.01)
+    assert whole["bad_pairs"] > 0 == recent["infidelity"]

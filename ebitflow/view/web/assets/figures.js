@@ -1,21 +1,25 @@
 // Fidelity, yield and latency since the last change. With no change, they are those of the run's summary.
 
-import { $, chance, count, duration, say } from "./words.js";
+import { leastRisk } from "./heading.js";
+import { $, bar, chance, count, duration, fidelities, fidelity, say, several } from "./words.js";
 
 const WAITS = { window: "in Bob’s window", link: "on the link", earlier: "in earlier stages", gates: "for gates", decoder: "for the decoder" };
 const NOTICEABLE = 0.02; // the share of the latency that a wait must be, to be named
 let nines = 5; // across the scale
 
-export function drawFigures({ summary: whole, recent: summary, settings, stream, no_expectation }) {
+export function drawFigures(snapshot) {
+  const { summary: whole, recent: summary, settings, stream, no_expectation } = snapshot;
   for (const name of ["noisy_pairs", "released_pairs", "bad_pairs"]) say(name, count(summary[name]));
   say("kept", count(summary.released_pairs));
   say("discarded_pairs", count(summary.stages.at(-1).books.discarded));
   const about = summary.stages.length > 1 ? "about " : "";
-  say("least-risk", settings.least_risk ? `A target under ${about}${chance(settings.least_risk)} would discard every pair.` : "");
+  const least = leastRisk(snapshot);
+  say("least-risk", least ? `A target under ${about}${chance(least)} would discard every pair.` : "");
   drawScale(summary.expected_infidelity);
   drawFidelity(summary);
   if (stream.assessed) drawExpectation(summary, no_expectation);
   drawCauses(summary);
+  if (whole.audit) drawAudit(whole.audit);
 
   bar("yield", summary.yield, summary.yield.toFixed(3));
   bar("code-yield", summary.code_yield, summary.code_yield.toFixed(3));
@@ -47,12 +51,17 @@ function drawCauses({ causes, bad_pairs: bad }) {
   say("causes", bad > causes.decoding ? `Bad pairs: ${parts.join(", ")}.` : "");
 }
 
+function drawAudit({ pairs, infidelity_interval: interval }) {
+  const found = pairs ? `: fidelity ${fidelities(interval)} (95%), with no referee` : "";
+  say("audit", `The audit has measured ${several(pairs, "ebit")} since the start${found}.`);
+}
+
 function drawFidelity({ input_infidelity: before, infidelity: after, infidelity_interval: [low, high] }) {
-  say("fidelity-in", before === null ? "–" : fidelity(before, Math.round));
+  say("fidelity-in", before === null ? "–" : fidelity(before));
   $("fidelity").classList.toggle("worse", after > before);
   // With no bad pair yet, a fidelity of 1 would promise more than the run has shown.
-  say("fidelity-out", after === null ? "–" : after ? fidelity(after, Math.round) : "all good");
-  say("interval-text", after === null ? "" : `, ${fidelity(high, Math.floor)} to ${fidelity(low, Math.ceil)}`);
+  say("fidelity-out", after === null ? "–" : after ? fidelity(after) : "all good");
+  say("interval-text", after === null ? "" : `, ${fidelities([low, high])}`);
   for (const [id, infidelity] of [["mark-in", before], ["mark-out", after]]) {
     $(id).hidden = !infidelity;
     $(id).style.left = `${along(infidelity)}%`;
@@ -78,16 +87,4 @@ function drawExpectation({ expected_infidelity: expected, expected_interval: int
   Object.assign($("model-interval").style, { left: `${along(high)}%`, right: `${100 - along(low)}%` });
 }
 
-/** With two digits past its nines. */
-function fidelity(infidelity, round) {
-  if (!infidelity) return "1";
-  const digits = Math.min(Math.max(Math.ceil(-Math.log10(infidelity)) + 1, 2), 12);
-  return (round((1 - infidelity) * 10 ** digits) / 10 ** digits).toFixed(digits);
-}
-
 const along = (infidelity) => 100 * Math.min(-Math.log10(infidelity) / nines, 1);
-
-function bar(id, share, text) {
-  $(id).style.setProperty("--share", `${100 * Math.min(Math.max(share, 0), 1)}%`);
-  $(id).lastElementChild.textContent = text;
-}

@@ -6,20 +6,30 @@ const STEP = 0.02;
 const SMALLEST = 0.7;
 
 let scale = 1;
+let beforeMessage = null; // the scale to go back to once a message has gone
 
 function setScale(value) {
   scale = value;
   document.documentElement.style.setProperty("--scale", scale);
 }
 
-/** It never grows back by itself, since the page would jump with every line that came and went. */
+/** It does not grow back for anything but a message, or the page would jump with every line that came and went. */
 export function shrinkToFit(rearrange) {
   const main = document.querySelector("main");
-  const passing = document.querySelector(".message:not([hidden])");
-  while (PROJECTOR.matches && !passing && scale > SMALLEST && main.scrollHeight > main.clientHeight) {
+  if (document.querySelector(".message:not([hidden])")) {
+    beforeMessage ??= scale;
+  } else if (beforeMessage) {
+    setScale(beforeMessage);
+    beforeMessage = null;
+    rearrange();
+  }
+  while (PROJECTOR.matches && scale > SMALLEST && main.scrollHeight > main.clientHeight) {
     setScale(scale - STEP);
     rearrange();
   }
 }
 
-export const fullSize = () => setScale(1);
+export function fullSize() {
+  setScale(1);
+  beforeMessage = null;
+}

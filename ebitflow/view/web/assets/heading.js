@@ -44,13 +44,19 @@ function lifetimes({ t1, t2 }) {
   return `memory ${t1 ? `T1 ${duration(t1)}, ` : ""}T2 ${duration(t2)}`;
 }
 
-function status({ phase, absent, settings, linked, filling }) {
+/** It is worked out for the starting noise, which a Bob who learns does not keep to. */
+export function leastRisk({ summary, settings, started }) {
+  return summary.learned && settings.noise !== started.noise ? null : settings.least_risk;
+}
+
+function status(snapshot) {
+  const { phase, absent, settings, linked, filling, summary } = snapshot;
   if (phase === "restarting") return ["Restarting"];
   if (phase === "finished") return ["Finished"];
   if (phase === "ending") return ["Ending"];
   if (absent.length) return [`Waiting for ${absent.map((party) => NAMES[party]).join(" and ")}`];
   if (!linked) return ["Link cut", "alarm"];
   if (phase === "paused") return ["Paused"];
-  if (settings.target < settings.least_risk) return ["No pair can meet the target", "alarm"];
+  if (settings.target < leastRisk(snapshot) || summary.learned?.halted) return ["No pair can meet the target", "alarm"];
   return [filling ? "Filling the catalyst pool" : "● Live", "live"];
 }

@@ -2,11 +2,13 @@
 
 import { drawChain } from "./chain.js";
 import { drawControls, enableControls } from "./controls.js";
+import { drawEstimate } from "./estimate.js";
 import { drawFigures } from "./figures.js";
 import { fullSize, shrinkToFit } from "./fit.js";
 import { drawHeading, showStatus } from "./heading.js";
 import { drawPictures } from "./pictures.js";
 import { drawProgram } from "./program.js";
+import { drawRequests } from "./requests.js";
 import { drawStream } from "./stream.js";
 
 const VERSION = 1;
@@ -29,6 +31,9 @@ function showParts({ summary, settings, code, stream, program }) {
     ".assessed": stream.assessed,
     ".chained": chained,
     ".single": !chained,
+    "#learning": summary.learned,
+    ".audited": summary.audit,
+    "#requests": summary.requests,
     "#program": program,
     ".without-program": !program,
   };
@@ -45,6 +50,8 @@ function draw(snapshot) {
   drawStream(snapshot);
   drawPictures(snapshot.pictures);
   drawFigures(snapshot);
+  if (snapshot.summary.learned) drawEstimate(snapshot);
+  if (snapshot.summary.requests) drawRequests(snapshot);
   drawControls(snapshot);
 }
 

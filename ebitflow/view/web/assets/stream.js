@@ -6,7 +6,7 @@ import { $, chance, count, element, exactChance, say, several } from "./words.js
 const ROWS = ["error", "alice", "message", "bob", "syndrome", "correction", "risk", "ebits"];
 const EBITS = {
   g: ["good", "✓"], b: ["bad", "✗"], r: ["recycled", "↻"], s: ["bad", "↻"],
-  d: ["discarded", "✓"], e: ["discarded", "✗"], "-": ["withheld", "–"],
+  d: ["discarded", "✓"], e: ["discarded", "✗"], a: ["withheld", "A"], "-": ["withheld", "–"],
 };
 const GUESSES = {
   hard: "His best guess at the errors. Later frames can change it, until it leaves his window.",
@@ -17,7 +17,7 @@ const GUESSES = {
 const WIDEST = 12; // pairs in a frame; past this, a cell counts them
 const CELLS = [1.45, 1.25, 1.1, 1]; // sizes to try, in rem
 const TALLEST = 25; // all rows together, with a chain's stages and a program's qubits above them, in rem
-const RISK_DECADES = 10; // the powers of ten that a risk's bar spans, unless the target needs more
+const LEAST_RISK = 1e-9; // that a bar must show, where the run does not say
 const MOST_COLUMNS = 48; // with more, a stage could need frames that the source has not described
 const REVISED_FOR = 2; // frames
 const SLIDE = { duration: 160, easing: "ease-out" };
@@ -28,7 +28,7 @@ let run = null;
 let layout = null; // Bob says what kind of decoder he has only once he runs
 let room = 0; // for columns
 let letterWidth = 0;
-let decades = RISK_DECADES;
+let decades = 1; // the powers of ten that a risk's bar spans
 
 export function drawStream(snapshot, resized = false) {
   const { code, stream } = snapshot;
@@ -38,7 +38,8 @@ export function drawStream(snapshot, resized = false) {
   const [first, next] = snapshot.summary.stages;
   const { target } = next ? first : snapshot.settings;
   say("risk-rule", target && target < 1 ? ` Over ${exactChance(target)}, it is discarded.` : "");
-  decades = Math.max(RISK_DECADES, Math.ceil(-Math.log10(target || 1)) + 2);
+  const least = (!next && snapshot.settings.least_risk) || LEAST_RISK;
+  decades = Math.ceil(-Math.log10(Math.min(least, target || 1))) + 1;
   say("least-drawn", chance(10 ** -decades));
   $("legend-discarded").hidden = !(target || code.detecting);
   if (resized || layout !== wanted) room = measure(code, stream.soft);

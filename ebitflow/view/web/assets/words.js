@@ -28,3 +28,18 @@ export function duration(seconds) {
   const [value, unit] = seconds >= 1 ? [seconds, "s"] : seconds && seconds < 1e-3 ? [1e6 * seconds, "µs"] : [1000 * seconds, "ms"];
   return `${count(+value.toPrecision(3))} ${unit}`;
 }
+
+/** With two digits past its nines. */
+export function fidelity(infidelity, round = Math.round) {
+  if (!infidelity) return "1";
+  const digits = Math.min(Math.max(Math.ceil(-Math.log10(infidelity)) + 1, 2), 12);
+  return (round((1 - infidelity) * 10 ** digits) / 10 ** digits).toFixed(digits);
+}
+
+export function bar(id, share, text) {
+  $(id).style.setProperty("--share", `${100 * Math.min(Math.max(share, 0), 1)}%`);
+  $(id).lastElementChild.textContent = text;
+}
+
+/** The 95% interval of an infidelity, as one of the fidelity. It is rounded outwards. */
+export const fidelities = ([low, high]) => `${fidelity(high, Math.floor)} to ${fidelity(low, Math.ceil)}`;
