@@ -173,7 +173,8 @@ class Steering:
             (glimpse.corrections, pairs, committed, 3),
             (glimpse.guesses, pairs, seen - committed, 3),
         ):
-            fits = not len(rows) % width and len(rows) <= width * min(frames, MAX_GLIMPSE)
+            whole = not (width and len(rows) % width)  # with --code none there are no checks
+            fits = whole and len(rows) <= width * min(frames, MAX_GLIMPSE)
             if not fits or max(rows, default=0) > most:
                 raise ProtocolError("the rows of its glimpse do not fit the code")
         self.glimpse = glimpse

@@ -384,3 +384,12 @@ def test_bobs_estimate_is_shown_beside_the_truth_which_he_was_not_told(tab, show
     expect(tab.locator("#expected")).to_contain_text("not counted")
     expect(tab.locator("#least-risk")).to_be_empty()  # it was worked out for 2%
     assert_fits(tab)
+
+
+def test_pairs_that_are_not_distilled_have_no_rows_for_checks(tab, show):
+    with staged(code="none", noise="20%") as run:
+        run.wait(2)
+        scene = run.read()
+    hold(tab, show, scene)
+    expect(tab.locator("#ebits .bad").first).to_be_visible()
+    expect(tab.locator("#syndrome")).to_be_hidden()

@@ -35,7 +35,8 @@ function showParts({ summary, settings, code, stream, program }) {
     ".audited": summary.audit,
     "#requests": summary.requests,
     "#program": program,
-    ".without-program": !program,
+    ".checked": code.m,
+    ".outcomes": code.m && !program,
   };
   for (const [parts, show] of Object.entries(shown)) {
     for (const part of document.querySelectorAll(parts)) part.hidden = !show;
