@@ -182,16 +182,20 @@ def swing(swings=3):
 
 
 def steady(seeds=3, **flags):
-    told, learning = (
-        sum(
-            ebitflow.simulate(**flags, frames=1_000_000, seed=seed, learn=learn)["yield"]
-            for seed in range(seeds)
+    def cost(frames):
+        told, learning = (
+            sum(
+                ebitflow.simulate(**flags, frames=frames, seed=seed, learn=learn)["yield"]
+                for seed in range(seeds)
+            )
+            for learn in (False, True)
         )
-        for learn in (False, True)
-    )
+        return 1 - learning / told
+
     what = f"`{flags['code']}`, rightly told, target {flags['target']:g}: yield lost"
-    cost = 1 - learning / told
-    yield what, "no --learn, a million frames", f"{cost:.1%}", "under 3%", cost < 0.03
+    long, short = cost(1_000_000), cost(100_000)
+    text = f"{long:.1%} ({short:.1%} in the first 100,000)"
+    yield what, "no --learn, a million frames", text, "under 3%", long < 0.03
 
 
 def speed(frames, **flags):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ebitflow.bob.decoders.interface import Problem
+from ebitflow.bob.decoders.interface import Problem, with_noise_of
 from ebitflow.bob.decoders.posterior import Chances, too_wide
 from ebitflow.protocol.compiled import also_compiled, kernel
 from ebitflow.protocol.decay import after_decay, decay_chances
@@ -102,9 +102,8 @@ def check_target(terms: Terms, problem: Problem) -> None:
     if not terms.target or terms.stage or too_wide(problem.model):
         return
     if terms.learn:  # the noise may be less than he was told, or may fall
-        model = at_best(problem.model)
-        problem = replace(problem, noise=model.noise, readout=model.misread, local=model.local)
-        terms = replace(terms, local=model.local)
+        problem = with_noise_of(problem, at_best(problem.model))
+        terms = replace(terms, local=problem.local)
     best, fresh = least_risks(terms, problem)
     if terms.target < best:
         remedy = "a stronger code, a longer --window or less noise"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -161,6 +161,11 @@ class Problem:
             lines.append(f"error({prior!r}) {' '.join(targets)}")
         lines += [f"detector({r % self.m}, {r // self.m}) D{r}" for r in range(frames * self.m)]
         return stim.DetectorErrorModel("\n".join(lines))
+
+
+def with_noise_of(problem: Problem, model: FaultModel) -> Problem:
+    """The same problem, with that model's noise on the pairs, the gates and the measurements."""
+    return replace(problem, noise=model.noise, readout=model.misread, local=model.local)
 
 
 class Decoder(Protocol):

@@ -6,12 +6,11 @@ takes the gate noise and the readout with which the stage before it released tho
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ebitflow.bob.decoders.interface import Problem
+from ebitflow.bob.decoders.interface import Problem, with_noise_of
 from ebitflow.bob.learning.halts import Halts
 from ebitflow.bob.learning.learner import Learner
 from ebitflow.bob.syndromes import Readings
@@ -62,7 +61,7 @@ class Learning(Forkable):
     def problem(self) -> Problem:
         """With the figures that he now decodes by."""
         model = (with_figures if self._learner else with_gates)(self._told.model, self._figures)
-        return replace(self._told, noise=model.noise, readout=model.misread, local=model.local)
+        return with_noise_of(self._told, model)
 
     def follow(self, earlier: Learning) -> None:
         """Take note of what the stage before has released."""
