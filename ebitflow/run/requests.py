@@ -171,12 +171,13 @@ def _on_the_demand(run: Report) -> Iterator[str]:
         )
     elif usage.turned_away or (buffer.deadline == inf and usage.waiting > _SHORT * usage.made):
         yield BACKLOG
-    round_trip = 2 * run.first.terms.stream_link.mean_delay
-    on_the_link = buffer.demand * buffer.demand_pairs * round_trip
+    crossings = sum(2 if terms.two_way else 1 for terms in run.chain)
+    under_way = crossings * run.first.terms.stream_link.mean_delay
+    on_the_link = buffer.demand * buffer.demand_pairs * under_way
     falls_short = usage.made - usage.served > _SHORT * usage.made
     if falls_short and run.stalls["buffer"].times and on_the_link > buffer.size / 2:
         yield (
-            f"This demand takes {on_the_link:.3g} pairs in a round trip of the link, and a source "
-            "that pauses keeps a place in the buffer for each pair that is under way. Use a larger "
-            "--buffer, or --when-full drop."
+            f"This demand takes {on_the_link:.3g} pairs while one waits for the link, and a "
+            "source that pauses keeps a place in the buffer for each pair that is under way. Use a "
+            "larger --buffer, or --when-full drop."
         )

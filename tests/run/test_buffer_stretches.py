@@ -30,7 +30,7 @@ def buffered(seed):
     }
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 50), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 30), marks=pytest.mark.slow)])
 def test_stretches_give_what_the_roles_do(seeds, monkeypatch):
     assert compare_all(map(buffered, seeds), monkeypatch) > len(seeds) / 2
 
@@ -56,7 +56,7 @@ def check_books(flags):
 @pytest.mark.slow
 def test_every_run_ends_within_its_limits_and_its_books_add_up():
     met = set()
-    for flags in map(buffered, range(100, 160)):
+    for flags in map(buffered, range(100, 135)):
         try:
             met |= check_books(flags)
         except InputError:

@@ -60,10 +60,10 @@ def test_a_paused_source_loses_nothing():
 
 
 def test_patient_requests_wait_as_in_a_queue():
-    """With one place and a pause, the time from one pair to the next is a queue's service."""
+    """With one place and a pause, a request waits as for its turn in an M/M/1 queue."""
     requests = simulate(**RAW, buffer=1, demand=SUPPLY / 2, frames=40_000)["requests"]
-    # A request that finds n - 1 others waiting, with no pair, waits for n pairs.
-    assert requests["wait_ms"]["mean"] == pytest.approx(1000 * 0.5 / (SUPPLY / 2), rel=0.08)
+    load, spare_rate = 1 / 2, SUPPLY / 2
+    assert requests["wait_ms"]["mean"] == pytest.approx(1000 * load / spare_rate, rel=0.08)
     assert requests["failed"] == 0
 
 
@@ -147,7 +147,7 @@ def test_a_senseless_demand_is_refused_with_its_remedy(flags, remedy):
         ({"qubits": 3}, "use --qubits 5"),
         ({"code": "XXXXXX, ZZZZZZ", "noise": 0, "buffer": 2}, "buffer of up to 4"),
         ({"code": "five-qubit", "take": "best"}, "Give a --target"),
-        ({"delay": "20ms", "deadline": "0s"}, "round trip"),
+        ({"delay": "20ms", "deadline": "0s"}, "waits for the link"),
         ({"frames": 20}, "Give more --frames"),
         ({"buffer": 0, "demand": 0, "take": "best"}, "--take has no effect"),
     ],

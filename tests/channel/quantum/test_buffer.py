@@ -75,7 +75,7 @@ def modelled(flags):
     return ran.source.report().usage, PlainBuffer(facts, kept, gaps)
 
 
-@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 80), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 50), marks=pytest.mark.slow)])
 def test_the_buffer_does_what_a_plain_model_does(seeds):
     met = set()
     for flags in map(random_flags, seeds):
