@@ -19,6 +19,9 @@ from ebitflow.protocol.frames import Frames
 OnUse = Callable[[NDArray[Any], Frames | None, bool], object]
 """Told the `DEPARTURE` of pairs that requests took, any true errors, and if they have risks."""
 
+_LONGEST_BURST = 20
+"""Of failures that a run has not shown. A buffer starts empty, so longer ones would have shown."""
+
 
 @dataclass(frozen=True)
 class UsageReport:
@@ -58,7 +61,7 @@ class Usage:
     def __init__(self, scheme: Scheme, size: int) -> None:
         self.on_used: list[OnUse] = []
         self._endings = np.zeros(len(ENDINGS), np.int64)
-        self._availability = Availability(burst=size + 1)
+        self._availability = Availability(burst=min(size + 1, _LONGEST_BURST))
         self._waits, self._stored = Histogram(), Histogram()
         self._tally, self._expectation = Tally.of(scheme), Expectation(burst_of(scheme))
 

@@ -20,7 +20,7 @@ def pairs_wait_alone(scheme: Scheme) -> bool:
 
 def check_wait_cutoff(chain: Sequence[Terms], hardware: Hardware) -> None:
     """Raise InputError unless every waiting pair stands alone, and some frames can fill in time."""
-    if not hardware.wait_cutoff:
+    if not (hardware.wait_cutoff and chain[0].uses_link):  # a raw pair waits for no other
         return
     for terms in chain:
         name = quoted(terms.layout.name)

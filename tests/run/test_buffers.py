@@ -1,5 +1,6 @@
 """A buffer and a simulated demand, against the closed forms of queues and of decay."""
 
+import numpy as np
 import pytest
 
 from ebitflow import InputError, demo, simulate
@@ -81,6 +82,28 @@ def test_requests_count_only_while_the_stream_is_running():
     summary = simulate(**slow, buffer=5, when_full="drop", demand=100, deadline="0s")
     requests = summary["requests"]
     assert 30 < requests["served"] == requests["made"] < 70
+
+
+def test_a_large_buffer_that_never_fails_has_a_narrow_interval():
+    requests = simulate(**RAW, buffer=5000, demand=100, frames=20_000)["requests"]
+    assert requests["availability_interval"][0] > 0.99
+
+
+def test_a_plug_in_that_commits_early_fills_the_buffer_too():
+    class Hasty:
+        def __init__(self, problem):
+            self.width = problem.width
+
+        def feed(self, syndromes):
+            return np.zeros((len(syndromes), self.width), np.uint8)
+
+        def finish(self):
+            return self.feed([])
+
+    summary = simulate(decoder=Hasty, rate=3000, frames=150, buffer=3, demand=100)
+    pairs = summary["requests"]["pairs"]
+    assert pairs["used"] + pairs["left"] == simulate(frames=150)["released_pairs"]
+    assert pairs["used"] > 130
 
 
 def test_a_run_whose_pace_is_the_demands_takes_ten_seconds_too():

@@ -10,7 +10,7 @@ FAR_APART = {"code": "none", "noise": "5%", "rate": 1000, "memory": "20ms", "del
 
 
 def test_raw_pairs_wait_for_no_word_and_keep_their_noise():
-    summary = ebitflow.simulate(**FAR_APART, frames=20_000, qubits=1)
+    summary = ebitflow.simulate(**FAR_APART, frames=20_000, qubits=1, wait_cutoff="1us")
     low, high = summary["infidelity_interval"]
     assert low < 0.05 < high
     assert summary["infidelity"] == summary["input_infidelity"]
