@@ -17,13 +17,13 @@ class HeldPair:
     True
     """
 
-    __slots__ = ("_error", "_remaining", "_since")
+    __slots__ = ("_error", "_since", "_state")
 
     def __init__(self, error: int, since: float) -> None:
         self._error, self._since = error, since
         """A Pauli on either half of Φ+ is the same Pauli on the other, so the next use takes it."""
-        self._remaining: Vector | None = None
-        """Once one half has been used, the state of the other."""
+        self._state: Vector = (0.0, 0.0, 0.0)
+        """That of the half which is used next, before any error. The first is fully mixed."""
 
     def decay(self, now: float, lifetimes: tuple[float, float], random: Random) -> None:
         """The half that is about to be used has waited until `now`, with this T1 and T2."""
@@ -43,12 +43,9 @@ class HeldPair:
 
     def _use(self, twins: list[Vector], random: Random) -> int:
         """Choose an outcome, given the state in which each would leave the other half of Φ+."""
-        self._error = 0
-        if self._remaining is None:
-            outcome = int(random.random() * len(twins))
-            self._remaining = twins[outcome]
-            return outcome
-        # Each outcome's chance is in proportion to the overlap of Φ+ with the two states.
-        x, y, z = conjugate(self._remaining)
+        # By Born's rule, each chance goes with the overlap of the twin and this half's conjugate.
+        x, y, z = conjugate(self._state)
         overlaps = [max(1 + x * u + y * v + z * w, 0.0) for u, v, w in twins]
-        return random.choices(range(len(twins)), overlaps)[0]
+        outcome = random.choices(range(len(twins)), overlaps)[0]
+        self._error, self._state = 0, twins[outcome]
+        return outcome
