@@ -17,6 +17,7 @@ NAMES = (
     "paced",
     "buffers",
     "service",
+    "requests",
     "viewers",
     "sweep",
     "soak",

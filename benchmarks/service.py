@@ -12,7 +12,6 @@ from statistics import median
 from time import perf_counter, sleep
 
 import ebitflow
-from benchmarks import purification
 from benchmarks.decoders import Case
 from ebitflow.bob.decoders.viterbi import ViterbiDecoder
 
@@ -76,6 +75,8 @@ def peak_memory(frames):
 
 
 def throughput():
+    from benchmarks import purification  # only this needs SeQUeNCe
+
     case = Case("third-d5", 0.01, 10_000_000)
     ours, theirs, alone, against_theirs, against_alone = turns(
         lambda: ebitflow.demo(frames=40_000_000)["pairs_per_second"],

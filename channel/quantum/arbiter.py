@@ -61,7 +61,8 @@ class Arbiter:
         self._buffer, self._delay, self._send = buffer, delay, send
         self._lives = {ALICE: _Life(), BOB: _Life()}
         random = Random(f"{hardware.seed} applications")
-        self._holdings = {party: Holdings(hardware.lifetimes, random) for party in self._lives}
+        hers, his = hardware.own_lifetimes or (hardware.lifetimes, hardware.lifetimes)
+        self._holdings = {ALICE: Holdings(hers, random), BOB: Holdings(his, random)}
         self._waiting: dict[int, _Request] = {}
         """By their tickets, oldest first."""
         self._promised = self._numbered = 0

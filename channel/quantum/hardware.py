@@ -65,6 +65,7 @@ class Hardware:
         device: The name of the user's own device, if it stands in for the simulator.
         buffer: Where released pairs wait for requests, if they do.
         drift: If the noise changes as the run goes on. `noise` is that of the start.
+        own_lifetimes: Alice's T1 and T2, and Bob's, if they differ. `t1` and `t2` stand for both.
         assumed: What Bob is told, if that is not the truth.
     """
 
@@ -92,6 +93,7 @@ class Hardware:
     device: str = ""
     buffer: Buffering = field(default_factory=Buffering)
     drift: Drift | None = None
+    own_lifetimes: tuple[tuple[float, float], ...] = ()
     assumed: Assumed | None = None
 
     @property

@@ -61,9 +61,12 @@ def hardware_of(settings: Settings) -> Hardware:
     s = settings
     rate = s.rate if s.rate is not None else _WATCHABLE_RATE if s.frames is None else 0.0
     t1, t2 = lifetimes(s.memory, s.t1, s.t2)
+    own = s.own_lifetimes
     if attempts := s.attempts:
         rate = attempts.rate
-        t2 = attempts.dephased(t2, s.memory_attempts) if s.memory_attempts else t2
+        if s.memory_attempts:
+            t2 = attempts.dephased(t2, s.memory_attempts)
+            own = tuple((a, attempts.dephased(b, s.memory_attempts)) for a, b in own)
     elif s.memory_attempts:
         raise InputError(
             "--memory-attempts needs a link that is made by attempts. Give --attempt-time and "
@@ -99,6 +102,7 @@ def hardware_of(settings: Settings) -> Hardware:
         readout=s.readout,
         t1=t1,
         t2=t2,
+        own_lifetimes=own,
         qubits=s.qubits,
         drop=s.overflow == "drop",
         in_flight=in_flight if s.in_flight is None else s.in_flight,

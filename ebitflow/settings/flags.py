@@ -28,7 +28,16 @@ from ebitflow.settings.attempts import (
 )
 from ebitflow.settings.drift_files import read_drift
 from ebitflow.settings.hardware_files import PRESETS, read_hardware
-from ebitflow.settings.nodes import LIFETIMES, NODE_FLAGS, NODES, Figures, equal_nodes, overlaid
+from ebitflow.settings.nodes import (
+    LIFETIMES,
+    NODE_FLAGS,
+    NODES,
+    Figures,
+    Lifetimes,
+    equal_nodes,
+    overlaid,
+    own_lifetimes,
+)
 from ebitflow.settings.pairs import read_pairs
 from ebitflow.settings.readings import readings
 from ebitflow.settings.turning import noises_of
@@ -201,6 +210,8 @@ class Settings:
     """The flags that the user gave, and no hardware file."""
     readings: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """How each doubtful value was read."""
+    own_lifetimes: tuple[Lifetimes, ...] = field(default=(), compare=False, repr=False)
+    """Alice's and Bob's, if a hardware file gives them different ones."""
 
     @property
     def attempts(self) -> Attempts | None:
@@ -316,7 +327,8 @@ def _stated(hardware: str, typed: _Values, names: list[str]) -> tuple[_Values, l
     # A typed flag also wins over those that would only stand in its way.
     flat_out = "rate" in typed and typed["rate"].value == 0
     outranked = ["t1", "t2"] * ("memory" in typed) + ["arrivals"] * flat_out
-    kept = {k: v for k, v in stated.items() if k in names and k not in outranked}
+    unwanted = (FLAGS.keys() - names) | set(outranked)
+    kept = {name: value for name, value in stated.items() if name not in unwanted}
     return kept, notes + of_the_source
 
 
@@ -358,6 +370,8 @@ def _with_nodes(
     for name, value in equal.items():
         if name not in kept or kept[name].value != value:
             kept[name] = _Value("", value)
+    if lifetimes := own_lifetimes(*nodes):
+        kept["own_lifetimes"] = _Value("", lifetimes)
     return kept, notes + note
 
 

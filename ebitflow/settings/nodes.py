@@ -19,6 +19,8 @@ _TITLES = {"gate_noise": "gate noise", "readout": "readout error", "t1": "T1", "
 
 Figures = Mapping[str, float]
 """One node's values of any of `NODE_FLAGS`."""
+Lifetimes = tuple[float, float]
+"""T1 and T2."""
 
 
 def lifetimes(memory: float, t1: float | None, t2: float | None) -> tuple[float, float]:
@@ -50,8 +52,8 @@ def equal_nodes(alice: Figures, bob: Figures) -> tuple[Figures, list[str]]:
         for name in _FULLY_MIXING
         if name in alice or name in bob
     }
-    if any(alice.get(name) != bob.get(name) for name in LIFETIMES):
-        hers, his = _lifetimes_at("Alice", alice), _lifetimes_at("Bob", bob)
+    if own := own_lifetimes(alice, bob):
+        hers, his = own
         both |= {"t1": (hers[0], his[0]), "t2": (hers[1], his[1])}
     else:
         both |= {name: (alice[name], bob[name]) for name in LIFETIMES if name in alice}
@@ -67,6 +69,13 @@ def equal_nodes(alice: Figures, bob: Figures) -> tuple[Figures, list[str]]:
         f"uses and shows them: {'; '.join(differences)}."
     )
     return equal, [note] if differences else []
+
+
+def own_lifetimes(alice: Figures, bob: Figures) -> tuple[Lifetimes, ...]:
+    """Alice's and Bob's, if they differ. A half that is used alone decays by its own node's."""
+    if all(alice.get(name) == bob.get(name) for name in LIFETIMES):
+        return ()
+    return _lifetimes_at("Alice", alice), _lifetimes_at("Bob", bob)
 
 
 def _lifetimes_at(node: str, figures: Figures) -> tuple[float, float]:
