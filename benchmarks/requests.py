@@ -47,7 +47,7 @@ def others():
 
 
 async def request_time(alice):
-    """Microseconds, of requests that follow one another while the stream refills the buffer."""
+    """Microseconds, of requests that follow one another from a full buffer."""
     await alice.request(FLAGS["buffer"])
     await anyio.sleep(0.5)
     times = []

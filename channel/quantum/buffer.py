@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ebitflow.channel.quantum.device import Device, Stored
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.schedule import buffer_rules
-from ebitflow.channel.quantum.schedule.buffer_rules import PAIR, USED, Call, Pairs
+from ebitflow.channel.quantum.schedule.buffer_rules import DEPARTURE, PAIR, USED, Call, Pairs
 from ebitflow.channel.quantum.schedule.schedule import Schedule
 from ebitflow.channel.quantum.stage import Settled
 from ebitflow.channel.quantum.usage import Usage, UsageReport
@@ -19,6 +19,8 @@ from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.terms import Fate, Terms
 
 _NO_PAIRS = np.zeros(0, PAIR)
+_COUNTED_TOGETHER = 64
+"""Programs' requests. Counting one alone would take longer than serving it."""
 
 
 class Grant(NamedTuple):
@@ -55,6 +57,7 @@ class Buffer:
         self._schedule, self._state, self._device = schedule, schedule.state.buffer, device
         self._outputs, self._lifetimes = terms.scheme.code.outputs, hardware.lifetimes
         self.usage = Usage(terms.scheme, hardware.buffer.size)
+        self._uncounted: dict[int, Grant] = {}
 
     @property
     def due(self) -> float:
@@ -75,13 +78,15 @@ class Buffer:
             raise ValueError(f"a request takes 1 to {self.most} pairs, not {pairs}")
         ticket = self._state.made
         self._act(Call.REQUEST, now, number=pairs, most_risk=most_risk)
+        self._schedule.give_way(now, served=ticket in self.set_aside)
         return ticket
 
     def hand_over(self, ticket: int) -> Grant:
         """The program has the pairs that were set aside for it, so they count as used."""
         grant = self._take_grant(ticket)
-        used = grant.departures
-        self.usage.add(used["ending"], used, grant.errors, bool(self.has_risks))
+        self._uncounted[ticket] = grant
+        if len(self._uncounted) >= _COUNTED_TOGETHER:
+            self._count_handed_over()
         return grant
 
     def cancel(self, ticket: int, now: float) -> None:
@@ -145,6 +150,7 @@ class Buffer:
             self.usage.add(gone["ending"][~is_used], used[:0], None, has_risks=False)
 
     def report(self) -> UsageReport:
+        self._count_handed_over()
         return self.usage.report(self._state, granted=len(self.set_aside))
 
     def warm_up(self, settled: Settled) -> None:
@@ -156,6 +162,7 @@ class Buffer:
         ticket = self.request(1, inf, 0.0)
         if ticket in self.set_aside:
             self.hand_over(ticket)
+            self._count_handed_over()
 
     def _act(
         self,
@@ -181,6 +188,15 @@ class Buffer:
             self.set_aside[ticket] = Grant(now, used[rows], errors[rows], risks[rows].tobytes())
             self.granted.append(ticket)
         self._state.set_aside += len(used)
+
+    def _count_handed_over(self) -> None:
+        if grants := [grant for _, grant in sorted(self._uncounted.items())]:
+            # numpy would compare the fields of each array that it joined.
+            joined = bytearray().join(grant.departures.tobytes() for grant in grants)
+            used = np.frombuffer(joined, DEPARTURE)
+            errors = np.concatenate([grant.errors for grant in grants])
+            self.usage.add(used["ending"], used, errors, bool(self.has_risks))
+            self._uncounted = {}
 
     def _take_grant(self, ticket: int) -> Grant:
         if ticket in self.granted:

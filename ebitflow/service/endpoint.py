@@ -93,7 +93,8 @@ class Endpoint:
                     jobs.start_soon(job, service)
                 with ungrouped():
                     async with anyio.create_task_group() as finishers:
-                        jobs.start_soon(_hurry, finishers.cancel_scope, service)
+                        if self.finishers:
+                            jobs.start_soon(_hurry, finishers.cancel_scope, service)
                         for job in self.finishers:
                             finishers.start_soon(_or_fail, job, service)
                         await service.run()

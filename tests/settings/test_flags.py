@@ -101,6 +101,7 @@ def test_the_public_names():
         "describe",
         "open_alice",
         "open_bob",
+        "open_link",
         "plan",
         "simulate",
         "sinter_decoders",

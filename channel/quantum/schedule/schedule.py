@@ -47,6 +47,8 @@ from ebitflow.protocol.wire.terms import REFILL_CODE, Link, Terms
 LONGEST_STRETCH = 1 << 14
 """Frames of one stage that the schedule runs ahead at a time, but for the rest of a batch."""
 _NONE_EXPIRED = np.zeros(0, np.int64)
+_GIVING_WAY = 0.02
+"""Seconds after a request in which a flat-out source expects another."""
 
 
 class Rounds(NamedTuple):
@@ -203,6 +205,16 @@ class Schedule:
     @property
     def held(self) -> bool:
         return self.state.allowed != NO_LIMIT
+
+    def give_way(self, now: float, served: bool) -> None:
+        """A program has made a request, which the buffer may have `served` at once.
+
+        A live source with no pace of its own then waits a moment for the next. Replacing each pair
+        as it goes would take the processor from the requests, and make batches of one frame.
+        """
+        s = self.state
+        if s.rest and not (s.arrivals.rate or self.stages[0].round_time):
+            s.rested = now + _GIVING_WAY if served else -inf
 
     def end_after(self, frames: int) -> None:
         """End the stream after that many more frames, unless it is to end sooner."""
