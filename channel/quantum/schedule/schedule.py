@@ -102,7 +102,9 @@ class Schedule:
         for terms in chain:
             stage = _add_stage(s, terms.scheme, terms.interleaver, hardware.local)
             stage.batch, stage.slack = terms.batch, hardware.in_flight
-            stage.at_once = 1 if terms.scheme.program else terms.batch
+            # A program's outcomes go a round at a time. Raw pairs for requests have none to send.
+            is_raw = terms.requests and not terms.scheme.code.m
+            stage.at_once = 1 if terms.scheme.program and not is_raw else terms.batch
             stage.total = terms.frames or ENDLESS
         if first.pooled:
             refill = scheme_of(REFILL_CODE, bool(first.scheme.round))
