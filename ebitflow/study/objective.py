@@ -67,6 +67,8 @@ class Objective:
         if figures.get("bottleneck"):
             return ["there is no steady state"]
         if lacking := self._lacking(figures):
+            if lacking[0].startswith("request_wait") and figures["requests_served"]:
+                return ["the queue of requests grows without end"]
             return [f"there is no figure for {MEASURES[lacking[0]]}"]
         reasons = []
         for name, most in self.at_most:

@@ -5,14 +5,31 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from functools import partial
 from math import nan
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from matplotlib.axes import Axes
 
 from ebitflow.study.baselines import BBPSSW, BLOCK, DEJMPS, NONE, Conditions, Runs
 from ebitflow.study.best_map import best_map
+from ebitflow.study.curves import (
+    AVAILABILITY,
+    INFIDELITY_AT_RELEASE,
+    INFIDELITY_AT_USE,
+    KEY_CURVES,
+    REQUEST_WAIT,
+    TIMED_CURVES,
+    YIELD,
+    Curve,
+)
 from ebitflow.study.marks import Marks, Placed
-from ebitflow.study.measures import INFIDELITIES, REQUEST_MEASURES, Figures, at_use, interval
+from ebitflow.study.measures import (
+    INFIDELITIES,
+    REQUEST_MEASURES,
+    Figures,
+    at_use,
+    interval,
+    is_infidelity,
+)
 from ebitflow.study.panels import MAX_PANELS, Panels, Plot, Style
 from ebitflow.study.point import Point
 from ebitflow.study.ranking import baseline_groups
@@ -25,68 +42,9 @@ K = TypeVar("K", bound=Hashable)
 _BASELINES = {NONE: ("*", ""), BLOCK: ("p", ""), BBPSSW: ("x", ":"), DEJMPS: ("+", "--")}
 _SIDE_LINES = (("--", "1"), (":", "3"), ("-.", "4"))
 """The dashes and the marker of each measure that is drawn beside a plot's first."""
-_INFIDELITY = "infidelity (bad pairs per released pair)"
-_YIELD = "yield (distilled pairs per noisy pair)"
 _ONE_RUN = "Each point is one run."
 _FLAT_YIELD = 0.005
 """Yields that differ by less than this have no plot, unless the aim names them."""
-
-
-class _Curve(NamedTuple):
-    """A plot of measures that share a unit, with the legend's word for each.
-
-    It draws those that the aim names and, if they are fewer than two, the first others.
-    """
-
-    name: str
-    title: str
-    label: str
-    columns: Mapping[str, str]
-
-
-_AT_RELEASE = _Curve("infidelity", "Infidelity", _INFIDELITY, dict.fromkeys(INFIDELITIES, ""))
-_AT_USE = _Curve(
-    name="infidelity_at_use",
-    title="Infidelity at the moment of use",
-    label="infidelity at use (bad pairs per used pair)",
-    columns={"infidelity_at_use": "", "expected_infidelity_at_use": ""},
-)
-_AVAILABILITY = _Curve(
-    "availability", "Availability", "availability (share of requests served)", {"availability": ""}
-)
-_WAIT = _Curve(
-    name="request_wait",
-    title="The wait of a served request",
-    label="wait (ms)",
-    columns={
-        "request_wait_mean_ms": "mean",
-        "request_wait_p99_ms": "99th percentile",
-        "request_wait_p50_ms": "median",
-        "request_wait_max_ms": "longest",
-    },
-)
-_YIELD_CURVE = _Curve("yield", "Yield", _YIELD, {"yield": ""})
-_TIMED_CURVES = (
-    _Curve("rate", "Rate", "net distilled pairs per second", {"net_per_second": ""}),
-    _Curve(
-        name="latency",
-        title="Latency",
-        label="latency (ms)",
-        columns={
-            "latency_p50_ms": "median",
-            "latency_p99_ms": "99th percentile",
-            "latency_mean_ms": "mean",
-            "latency_max_ms": "longest",
-        },
-    ),
-    _Curve(
-        "qubits", "Memory", "qubits held per party", {"qubits_mean": "mean", "qubits_peak": "peak"}
-    ),
-)
-_KEY_CURVES = (
-    _Curve("key", "Six-state key", "six-state key (bits per noisy pair)", {"secret_yield": ""}),
-    _Curve("bb84", "BB84 key", "BB84 key (bits per noisy pair)", {"bb84_yield": ""}),
-)
 
 
 class Plotter:
@@ -106,35 +64,35 @@ class Plotter:
         if best := best_map(self._study, self._rows, self._runs):
             yield best
         drawings: list[tuple[Collection[str], Callable[[], Plot]]] = []
-        if self._study.has_demand:
-            drawings.append((_AVAILABILITY.columns, partial(self._curve, _AVAILABILITY)))
-            drawings.append((_AT_USE.columns, partial(self._infidelity, _AT_USE)))
-            if any(self._values([*_WAIT.columns])) or self._is_aimed(_WAIT):
-                drawings.append((_WAIT.columns, partial(self._curve, _WAIT)))
-        drawings.append((_AT_RELEASE.columns, partial(self._infidelity, _AT_RELEASE)))
-        if not self._study.has_demand:
-            drawings.append(((), self._tradeoff))
-        drawings += [(curve.columns, partial(self._curve, curve)) for curve in self._curves()]
+        for curve in self._curves():
+            draw = self._infidelity if is_infidelity(curve.name) else self._curve
+            drawings.append((curve.columns, partial(draw, curve)))
+            if curve is INFIDELITY_AT_RELEASE and not self._study.has_demand:
+                drawings.append(((), self._tradeoff))
         drawings.sort(key=lambda drawing: self._study.objective.measure not in drawing[0])
-        for _, draw in drawings:
-            yield draw()
+        yield from (drawing() for _, drawing in drawings)
 
-    def _curves(self) -> list[_Curve]:
+    def _curves(self) -> list[Curve]:
         """Those that the aim names, or that have something to show."""
-        if not self._study.varied:
-            return []
-        yields = self._values(["yield"]) or [0]
         curves = []
-        if self._is_aimed(_YIELD_CURVE) or max(yields) - min(yields) > _FLAT_YIELD:
-            curves.append(_YIELD_CURVE)
+        if self._study.has_demand:
+            curves += [AVAILABILITY, INFIDELITY_AT_USE]
+            if any(self._values([*REQUEST_WAIT.columns])) or self._is_aimed(REQUEST_WAIT):
+                curves.append(REQUEST_WAIT)
+        curves.append(INFIDELITY_AT_RELEASE)
+        if not self._study.varied:
+            return curves
+        yields = self._values(["yield"]) or [0]
+        if self._is_aimed(YIELD) or max(yields) - min(yields) > _FLAT_YIELD:
+            curves.append(YIELD)
         timed = any(row["seconds"] for row in self._rows.values())
-        curves += [curve for curve in _TIMED_CURVES if timed or self._is_aimed(curve)]
-        return [*curves, *_KEY_CURVES] if any(map(self._is_aimed, _KEY_CURVES)) else curves
+        curves += [curve for curve in TIMED_CURVES if timed or self._is_aimed(curve)]
+        return [*curves, *KEY_CURVES] if any(map(self._is_aimed, KEY_CURVES)) else curves
 
-    def _is_aimed(self, curve: _Curve) -> bool:
+    def _is_aimed(self, curve: Curve) -> bool:
         return any(name in curve.columns for name in self._study.objective.measures)
 
-    def _infidelity(self, curve: _Curve) -> Plot:
+    def _infidelity(self, curve: Curve) -> Plot:
         panels = self._panels_of(self._split(self._points, self._panels), curve.label)
         highs = self._infidelities(curve.name)
         for axes, points in panels.panels:
@@ -143,14 +101,14 @@ class Plotter:
             references = []
             for style, line in self._lines_of(panels, points):
                 placed = self._placed(line)
-                if curve is _AT_USE:
+                if curve is INFIDELITY_AT_USE:
                     marks.infidelity([(x, at_use(row)) for x, row in placed], style)
                     references.append((style, self._undistilled(line, curve.name)))
                 else:
                     marks.infidelity(placed, style)
                     inputs = [(self._x.place(p), p.settings.noise.error_rate or nan) for p in line]
                     references.append((style, inputs))
-            marks.references(NONE if curve is _AT_USE else "input pairs", references)
+            marks.references(NONE if curve is INFIDELITY_AT_USE else "input pairs", references)
             marks.limits(self._limits(curve.columns, highs))
             axes.set_yscale("log")
         return panels.plot(curve.name, curve.title, _ONE_RUN)
@@ -176,7 +134,7 @@ class Plotter:
         else:
             free = ["code"] if "code" in free else free[:1]
         parts = [part for group in groups for part in self._split(group.points, apart)]
-        panels = self._panels_of(parts, _INFIDELITY)
+        panels = self._panels_of(parts, INFIDELITY_AT_RELEASE.label)
         order = [label for label, _ in self._split(self._study.points, free)]
         for axes, points in panels.panels:
             marks = self._marks(panels, axes)
@@ -189,7 +147,7 @@ class Plotter:
             axes.set_yscale("log")
             self._baselines(panels, axes, Conditions.of(self._study, points[0]))
             axes.set_xlim(min(axes.dataLim.x0, 0) - 0.03, 1.04)
-            axes.set_xlabel(_YIELD)
+            axes.set_xlabel(YIELD.label)
         caption = (
             "Lower and further right is better. Each round of recurrence is a step to the left. "
             "A baseline that lies far below every point, or has no steady state, is only in the "
@@ -214,7 +172,7 @@ class Plotter:
             bound = panels.key("hashing bound", color="0.3", ls="-.", lw=0.8)
             axes.axvline(conditions.hashing_yield, **bound)
 
-    def _curve(self, curve: _Curve) -> Plot:
+    def _curve(self, curve: Curve) -> Plot:
         panels = self._panels_of(self._split(self._points, self._panels), curve.label)
         objective = self._study.objective
         aimed = [name for name in dict.fromkeys(objective.measures) if name in curve.columns]

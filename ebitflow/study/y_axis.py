@@ -28,9 +28,9 @@ def worth_showing(values: list[float], able: list[float]) -> list[float]:
     if not able or min(able) < 0 or not any(able):
         return values
     shown = near(values, able)
-    if min(values) < min(shown) and not spans(shown, _LOGARITHMIC_SPAN):
-        return [*shown, 0]  # a linear axis from 0 has room for the rest at little cost
-    return shown
+    # A linear axis that starts at 0 has room for the lower values at little cost.
+    lower_fit = min(values) < min(shown) and not spans(shown, _LOGARITHMIC_SPAN)
+    return [*shown, 0] if lower_fit or 0 in values else shown
 
 
 def set_scale(axes: Axes, values: list[float], from_zero: bool) -> None:

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from ebitflow.cli import app
 from ebitflow.protocol.errors import InputError
 from ebitflow.study.measures import REQUEST_MEASURES, interval
+from ebitflow.study.objective import Objective
 from ebitflow.study.plots import Plotter
 from ebitflow.study.ranking import rankings, winners
 from ebitflow.study.report import command, write_report
@@ -53,6 +54,8 @@ def test_the_mean_wait_is_that_of_a_queue_and_an_endless_queue_has_none(tmp_path
     assert holds(row, "request_wait_mean_ms", 1000 * waiting / 600, width=0.4)
     row = lone_row(tmp_path, "frames = 2000\nbuffer = 2\ndemand = 2000")
     assert row["request_wait_mean_ms"] is row["request_wait_p99_ms"] is None
+    (reason,) = Objective("request_wait_mean_ms").misses(row)
+    assert reason == "the queue of requests grows without end"
     assert row["availability"] == pytest.approx(0.5, abs=0.03)
 
 
