@@ -9,7 +9,7 @@ from ebitflow.settings.flags import NOISES
 from ebitflow.study.measures import MEASURES, Figures
 from ebitflow.study.ranking import Ranking, leaders
 from ebitflow.study.study_file import Study, brief
-from ebitflow.study.wording import a_few, capitalised, planned, series, value_of
+from ebitflow.study.wording import capitalised, planned, series, value_of
 from ebitflow.study.x_axis import numbers_of
 
 _LONGEST_QUESTION = 600
@@ -115,7 +115,8 @@ def _best_of_all(study: Study, rows: Mapping[str, Figures]) -> Iterator[str]:
     else:
         yield f"The aim is met by {label} ({figure})."
     if close:
-        yield f"It is too close to call against {a_few([*map(study.label, close)])}."
+        others = f"{len(close):,} other points" if close[1:] else study.label(close[0])
+        yield f"It is too close to call against {others}."
 
 
 def _baselines(study: Study, rankings: list[Ranking]) -> Iterator[str]:

@@ -27,16 +27,19 @@ class Verdict(NamedTuple):
 def contenders(study: Study, conditions: Conditions, runs: Runs) -> list[Figures]:
     """The baselines within the study's target. Their runs are short, so each is judged by its
     estimates: the worse ends of its intervals would hand the points a win."""
+    every = (_without_intervals(run) | {"run": run} for run in conditions.baselines(runs))
     return [
-        _without_intervals(baseline) | {"run": baseline}
-        for baseline in conditions.baselines(runs)
-        if (bad := final(baseline)["infidelity"]) is not None and bad <= (study.target or 1)
+        rival
+        for rival in every
+        if (bad := final(rival)["infidelity"]) is not None and bad <= (study.target or 1)
     ]
 
 
 def _without_intervals(baseline: Figures) -> dict[str, Any]:
-    """Each interval shrinks to its estimate. One infidelity stands for the count and the model."""
+    """Each interval shrinks to its estimate. An infidelity is Bob's expectation, if he has one."""
     figures = {**baseline, "expected_infidelity": baseline["infidelity"]}
+    if (expected := baseline.get("expected_infidelity_at_use")) is not None:
+        figures["infidelity_at_use"] = expected
     for column in baseline:
         if _END.search(column):
             estimate = _END.sub("", column).replace("expected", "expected_infidelity")

@@ -91,6 +91,12 @@ def test_the_noisy_pairs_in_each_buffer_are_the_baseline(folder, aim, choice, co
     assert (found.choice, contest in found.contest) == (choice, True), found.contest
 
 
+def test_a_lucky_count_does_not_let_the_baseline_meet_a_limit(folder):
+    study, rows, runs = swept(folder, "maximize = 'availability'\nat_most.infidelity_at_use = 0.1")
+    lucky = {name: run | {"infidelity_at_use": 0.099} for name, run in runs.items()}
+    assert rankings(study, rows, lucky)[0].contest == "No baseline meets the aim."
+
+
 def test_a_limit_on_availability_must_hold_for_the_whole_interval(folder):
     study, rows, _ = swept(folder)
     row = rows[study.points[1].name]
