@@ -58,6 +58,8 @@ class Arbiter:
         """The parties that have gone in good order."""
         self.least_risk = 0.0
         """That of the best pair that this run is expected to give, if it is known."""
+        self.unplanned = inf
+        """When it changed the buffer, if the schedule has not been planned since."""
         self._buffer, self._delay, self._send = buffer, delay, send
         self._lives = {ALICE: _Life(), BOB: _Life()}
         random = Random(f"{hardware.seed} applications")
@@ -69,12 +71,12 @@ class Arbiter:
         """The pairs of all requests that are not yet kept, and all that were ever set aside."""
         self._timeout = inf
         """No waiting request has an earlier deadline."""
-        self._size, self._most = hardware.buffer.size, buffer.most
+        self._hardware, self._most = hardware, buffer.most
 
     @property
     def due(self) -> float:
-        """When a request may time out, or a party is to hear of an offer."""
-        due = self._timeout
+        """When a request may time out, a party is to hear of an offer, or a plan is needed."""
+        due = min(self._timeout, self.unplanned)
         for party, life in self._lives.items():
             if life.has_application:
                 due = min(due, self._holdings[party].due)
@@ -130,22 +132,16 @@ class Arbiter:
         if answer:
             self._answer(party, answer)
 
-    def follow(self, now: float, ended: bool) -> bool:
-        """Send the answers that are due. If the stream has `ended`, no request can wait.
-
-        Returns whether the buffer has changed, so that the schedule must be planned again.
-        """
-        changed = False
+    def follow(self, now: float, ended: bool) -> None:
+        """Send the answers that are due. If the stream has `ended`, no request can wait."""
         self._announce_grants(now)
         while failure := self._next_failure(now, ended):
             request, kind, reason = failure
             self._fail(request, kind, reason, now)
             self._announce_grants(now)  # the next in line may have been served
-            changed = True
         for party, life in self._lives.items():
             for offer in self._holdings[party].news(now) if life.has_application else ():
                 self._answer(party, Answer(first=offer.first, risks=offer.risks))
-        return changed
 
     def _queue(self, party: str, order: Order, now: float) -> Answer | None:
         """Pass a request to the buffer, or return its refusal."""
@@ -158,6 +154,7 @@ class Arbiter:
         ticket = self._buffer.request(order.count, _most_risk(order), now)
         self._waiting[ticket] = requests[order.number] = _Request(party, order, ticket, deadline)
         self._promised += order.count
+        self.unplanned = now
         self._timeout = min(self._timeout, deadline)
         return None
 
@@ -165,7 +162,7 @@ class Arbiter:
         """Why no wait would help this request, or ""."""
         buffer = self._buffer
         if order.count > buffer.most:
-            flag = "--buffer" if order.count > self._size else "--qubits"
+            flag = "--buffer" if order.count > self._hardware.buffer.size else "--qubits"
             return (
                 f"A request takes its pairs all at once, and the buffer holds only "
                 f"{buffer.most:,}. Ask for fewer, or raise {flag}."
@@ -231,6 +228,7 @@ class Arbiter:
     def _withdraw(self, request: _Request, now: float) -> None:
         self._forget(request)
         self._buffer.cancel(request.ticket, now)
+        self.unplanned = now
 
     def _forget(self, request: _Request) -> None:
         del self._lives[request.party].requests[request.order.number]
@@ -243,6 +241,8 @@ class Arbiter:
             raise ProtocolError(f"it has no pairs from request {about} to keep")
         self._forget(request)
         grant = self._buffer.hand_over(request.ticket)
+        if self._hardware.qubits:  # only now are the pairs' qubits free
+            self.unplanned = now
         errors = enumerate(grant.errors.tolist(), request.first)
         pairs = {number: HeldPair(error, since=grant.time) for number, error in errors}
         self._holdings[party].give(pairs)

@@ -165,6 +165,8 @@ class Source(Role):
                 left = sum(stage.emitted - stage.taken for stage in self._schedule.stages)
                 self.note("warning", "stopped before Bob had taken every frame", frames=left)
             self._close(now, _CUT_SHORT)
+        elif self._farewells is None and self.arbiter and now >= self.arbiter.unplanned:
+            self._plan(now)  # and if more is due, so is another tick
         elif self._farewells is None:
             super().tick(now)
             if (buffer := self.nodes.buffer) and now >= buffer.due:
@@ -221,10 +223,9 @@ class Source(Role):
                 self.exchanges[message.stage].credit(peer, message.taken)
             case m.Hello():
                 self._welcome(peer, message, now)
-            case m.Order() if not self.arbiter:
-                raise ProtocolError("this run takes no requests from applications")
-            case m.Order() if self.arbiter and self._farewells is None:
-                self.arbiter.obey(peer, message, now)
+            case m.Order():
+                self._obey(peer, message, now)
+                return  # any plan can wait for the next tick, and so until the answer has gone
             case m.Resume():
                 # Unless it was overtaken: Bob has since had that batch, and she the later ones.
                 exchange = self.exchanges[message.stage]
@@ -281,6 +282,13 @@ class Source(Role):
         elif self.arbiter:
             self.arbiter.welcome(peer, hello, now)
 
+    def _obey(self, peer: str, order: m.Order, now: float) -> None:
+        if not self.arbiter:
+            raise ProtocolError("this run takes no requests from applications")
+        if self._farewells is None:
+            self.arbiter.obey(peer, order, now)
+            self._answer_applications(now)
+
     def _leave(self, arbiter: Arbiter, peer: str, now: float) -> None:
         """A run that serves applications is over once both parties have left."""
         arbiter.leave(peer, now)
@@ -290,9 +298,8 @@ class Source(Role):
             self._close(now, _CUT_SHORT)
 
     def _answer_applications(self, now: float) -> None:
-        ended = self.complete or self.stopped
-        if self.arbiter and self._farewells is None and self.arbiter.follow(now, ended):
-            self._plan(now)
+        if self.arbiter and self._farewells is None:
+            self.arbiter.follow(now, ended=self.complete or self.stopped)
 
     def _ready(self, exchange: Exchange, bob: m.Ready, now: float) -> None:
         exchange.ready(bob, self.began is not None, now)
@@ -319,6 +326,8 @@ class Source(Role):
             self.seconds = now - self.began
 
     def _plan(self, now: float) -> None:
+        if self.arbiter:
+            self.arbiter.unplanned = inf
         if self.began is not None and self._farewells is None:
             self._schedule.plan(now)
             self._follow(now)

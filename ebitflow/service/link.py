@@ -43,7 +43,7 @@ async def open_link(settings: Settings) -> AsyncIterator[tuple[Application, Appl
                     await source.changed()
                 yield alice, bob
             finally:
-                for service in (hers, his):
+                for service in (hers, his, source):
                     if not service.role.done:
                         service.stop()
 
