@@ -47,14 +47,15 @@ def others():
 
 
 async def request_time(alice):
-    """Microseconds, of requests that follow one another from a full buffer."""
+    """Microseconds, for a program that takes a pair from the buffer, uses it, and asks again."""
     await alice.request(FLAGS["buffer"])
     await anyio.sleep(0.5)
     times = []
     for _ in range(REQUESTS):
         start = perf_counter()
-        await alice.request(max_time=0)  # which fails unless its pair is in the buffer
+        [half] = await alice.request(max_time=0)  # which fails unless the pair is in the buffer
         times.append(perf_counter() - start)
+        await half.measure("Z")
     return 1e6 * median(times)
 
 
