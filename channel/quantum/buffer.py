@@ -12,6 +12,7 @@ from ebitflow.channel.quantum.device import Device, Stored
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.schedule import buffer_rules
 from ebitflow.channel.quantum.schedule.buffer_rules import DEPARTURE, PAIR, USED, Call, Pairs
+from ebitflow.channel.quantum.schedule.calls import with_fixed_types
 from ebitflow.channel.quantum.schedule.schedule import Schedule
 from ebitflow.channel.quantum.stage import Settled
 from ebitflow.channel.quantum.usage import Usage, UsageReport
@@ -19,6 +20,7 @@ from ebitflow.protocol.frames import Frames
 from ebitflow.protocol.wire.terms import Fate, Terms
 
 _NO_PAIRS = np.zeros(0, PAIR)
+_follow = with_fixed_types(buffer_rules.follow)
 _COUNTED_TOGETHER = 64
 """Programs' requests. Counting one alone would take longer than serving it."""
 
@@ -138,7 +140,7 @@ class Buffer:
         self._state.logged = 0
         is_used = gone["ending"] == USED
         self._device.discard(gone["pair"]["tag"][~is_used], now)
-        used = gone[is_used]
+        used = gone.compress(is_used)
         stored = Stored(used["pair"]["tag"], waits=used["time"] - used["pair"]["since"])
         errors = self._device.hand_over(stored, used["pair"]["number"], now)
         if self._state.demand:
@@ -174,9 +176,7 @@ class Buffer:
     ) -> None:
         schedule = self._schedule
         schedule.state.now = now
-        buffer_rules.follow(
-            schedule.compiled, schedule.shelves, call.value, pairs, number, float(most_risk)
-        )
+        _follow(schedule.compiled, schedule.shelves, call.value, pairs, number, float(most_risk))
         self.see_off(now)
 
     def _set_aside(self, used: NDArray[Any], errors: Frames, now: float) -> None:
