@@ -24,8 +24,12 @@ from ebitflow.protocol.wire.role import TITLES
 
 MAX_BACKLOG = 128 << 20
 """Unsent bytes at which a peer that does not read is dropped."""
+CHUNK = 1 << 16
+"""The most bytes in one read."""
 _HEAD_START = 0.25
 """Seconds before a host's next address is tried as well, as RFC 8305 advises."""
+_PARTING = 1.0
+"""Seconds for which a role that is done waits for a peer to read its last words."""
 WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
@@ -136,6 +140,20 @@ async def _call(family: int, place: tuple[Any, ...]) -> socket.socket:
             raise OSError(errno.ECONNREFUSED, socket_fault(errno.ECONNREFUSED))
         unless_connected.pop_all()
         return connection
+
+
+async def hang_up(connection: socket.socket) -> None:
+    """Say that no more will be sent, and ignore what comes until the other end closes too.
+
+    Closing with bytes unread would reset the connection, and lose any that had yet to leave.
+    """
+    with suppress(OSError), anyio.move_on_after(_PARTING, shield=True):
+        connection.shutdown(socket.SHUT_WR)
+        while True:
+            await anyio.wait_readable(connection)
+            with suppress(BlockingIOError):
+                if not connection.recv(CHUNK):
+                    return
 
 
 async def insist_on_tls(connection: socket.socket) -> None:

@@ -19,9 +19,11 @@ from ebitflow.channel.classical import tls
 from ebitflow.channel.classical.address import Address
 from ebitflow.channel.classical.connections import Connections, Wire
 from ebitflow.channel.classical.sockets import (
+    CHUNK,
     WOULD_BLOCK,
     SocketWire,
     connect,
+    hang_up,
     insist_on_tls,
     shake_hands,
 )
@@ -36,8 +38,6 @@ _ALONE = 4
 """Turns in a row for a role that has its event loop to itself."""
 _DEAF = 0.0002
 """Seconds of work after which such a role looks at its sockets."""
-_CHUNK = 1 << 16
-"""The most bytes in one read."""
 _ACCEPT_PAUSE = 0.01
 """Seconds before trying again to accept a call."""
 
@@ -155,7 +155,7 @@ class Service:
             return False
         for connection in ready:
             try:
-                data = connection.recv(_CHUNK)
+                data = connection.recv(CHUNK)
             except OSError:
                 return False
             if not data:
@@ -234,7 +234,9 @@ class Service:
         finally:
             wire.socket = None
             if connection:
-                connection.close()
+                with connection:
+                    if self.role.done and wire.admitted:
+                        await hang_up(connection)
         self.connections.drop(wire, reason, clock())
         self.poke()
 
@@ -242,7 +244,7 @@ class Service:
         while not self.role.done:
             await anyio.wait_readable(connection)
             try:
-                data = connection.recv(_CHUNK)
+                data = connection.recv(CHUNK)
             except WOULD_BLOCK:
                 continue
             if not data:

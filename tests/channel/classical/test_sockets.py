@@ -1,7 +1,7 @@
-"""Calling a host that has several addresses. Here they are all ports on loopback."""
+"""Calling a host that has several addresses, here all ports on loopback; and hanging up."""
 
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from select import select
 
 import anyio
@@ -58,3 +58,29 @@ def test_a_call_to_silent_addresses_can_be_given_up(places, backend, monkeypatch
 def test_a_refusal_at_every_address_is_told_as_one(places, backend, monkeypatch):
     with pytest.raises(ConnectionRefusedError):
         reached([places["shut"]] * 2, backend, monkeypatch)
+
+
+def test_last_words_reach_a_slow_peer_though_its_own_were_never_read(backend):
+    async def leave(ours):
+        with ours:
+            await sockets.hang_up(ours)
+
+    async def part(ours, theirs):
+        heard = 0
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(leave, ours)
+            await anyio.wait_all_tasks_blocked()
+            with theirs:
+                while data := await anyio.to_thread.run_sync(theirs.recv, 1 << 20):
+                    heard += len(data)
+        return heard
+
+    with socket.create_server((LOOPBACK, 0)) as listener:
+        ours, theirs = socket.create_connection(listener.getsockname()), listener.accept()[0]
+    theirs.send(b"never read")
+    ours.setblocking(False)
+    said = 0
+    with suppress(BlockingIOError):
+        while True:  # until some of it has to wait at our end
+            said += ours.send(bytes(1 << 16))
+    assert anyio.run(part, ours, theirs, backend=backend) == said
