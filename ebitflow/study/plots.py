@@ -24,6 +24,7 @@ from ebitflow.study.curves import (
 from ebitflow.study.marks import Marks, Placed
 from ebitflow.study.measures import (
     INFIDELITIES,
+    KEYS,
     REQUEST_MEASURES,
     Figures,
     at_use,
@@ -185,6 +186,8 @@ class Plotter:
             able = [self._rows[name][first] for name in self._able]
             values = worth_showing(values, able)
         limits = self._limits(columns, values)
+        if first in KEYS and 0 in values:  # a logarithmic axis would hide where a key runs out
+            values = [0, max(values)]
         set_scale(panels.panels[0][0], [*values, *limits], from_zero=not is_aim)
         for axes, points in panels.panels:
             self._x.draw(axes)

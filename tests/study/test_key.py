@@ -67,6 +67,17 @@ def test_a_study_counts_the_key_of_recurrence_and_plots_it_and_ranks_by_it(tmp_p
     assert noisy.contest.startswith("It beats the best baseline, no distillation")
 
 
+def test_a_key_that_runs_out_has_a_linear_axis(tmp_path):
+    text = RECURRENCE.replace('"10%", "20%"', '"1%", "26%", "40%"').replace("300_000", "50_000")
+    study = study_of(tmp_path, text)
+    plots = Plotter(study, complete(study, tmp_path)[0], {}, set()).plots()
+    (axes,) = next(plot.figure.axes for plot in plots if plot.name == "bb84")
+    most, little, nothing = axes.lines[0].get_ydata()
+    assert most > 20 * little > nothing == 0
+    assert axes.get_yscale() == "linear"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("key", KEYS)
 def test_chance_moves_a_small_key_as_far_as_the_report_allows_for(key):
     runs = [simulate(code="none", noise="14%", frames=10_000, seed=seed) for seed in range(30)]
