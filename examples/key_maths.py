@@ -2,6 +2,8 @@
 
 The protocol and its bound are from Tomamichel and Leverrier, "A largely self-contained and complete
 security proof for quantum key distribution", Quantum 1, 14 (2017), Theorems 2 and 3.
+The tests compare the length with that of Tomamichel, Lim, Gisin and Renner (2012). This code has
+had no security review.
 """
 
 from dataclasses import dataclass

@@ -6,13 +6,13 @@ import shlex
 import shutil
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import yaml
 
 from ebitflow import simulate
+from tests.machines import BIN, Machine, two_machines
 from tests.processes import Cast, read_ledger, until
 
 pytestmark = pytest.mark.processes
@@ -21,35 +21,6 @@ ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 UNIT = DEPLOY / "systemd" / "ebitflow@.service"
 ROLES = ("source", "bob", "alice")
-BIN = Path(sys.executable).parent
-PATH = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-
-
-class Machine:
-    """A network and a table of mounts of its own, with no way out. It ends with the `cast`."""
-
-    def __init__(self, cast):
-        self._cast = cast
-        script = "ip link set lo up; echo ready >&2; exec sleep 1000"
-        if not all(map(shutil.which, ("unshare", "nsenter", "ip"))):
-            pytest.skip("making namespaces needs unshare, nsenter and ip")
-        holder = cast.start(["unshare", "--net", "--mount", "sh", "-ec", script])
-        try:
-            holder.says("ready")
-        except AssertionError:
-            pytest.skip(f"cannot make namespaces here: {holder.errors}")
-        self.pid = holder.popen.pid
-
-    def start(self, *command, folder="/", **env):
-        enter = ["nsenter", "--target", self.pid, "--net", "--mount", "env", "-C", folder]
-        return self._cast.start([*enter, *command], env=PATH | env)
-
-    def run(self, script):
-        return self.start("sh", "-ec", script).ends()
-
-    def name_hosts(self, file, hosts):
-        file.write_text(f"127.0.0.1 localhost\n{hosts}\n")
-        self.run(f"mount --bind {shlex.quote(str(file))} /etc/hosts")
 
 
 @pytest.fixture
@@ -61,13 +32,8 @@ def cast():
 def test_the_two_machine_recipe_outlasts_a_partition(cast, tmp_path):
     section = (ROOT / "docs/network.md").read_text().split("## Two machines")[1].split("\n## ")[0]
     names, *recipes = re.findall(r"```console\n(.*?)```", section, re.DOTALL)
-    first, second = machines = Machine(cast), Machine(cast)
-    first.run(f"ip link add cable type veth peer name cable netns {second.pid}")
-    for number, (machine, home) in enumerate(
-        zip(machines, ("lab-pc", "office-pc"), strict=True), 1
-    ):
-        machine.run(f"ip address add 10.77.0.{number}/24 dev cable; ip link set cable up")
-        machine.name_hosts(tmp_path / "hosts", "10.77.0.1 lab-pc")
+    first, second = two_machines(cast, tmp_path)
+    for home in ("lab-pc", "office-pc"):
         (tmp_path / home).mkdir()
     prelude = 'scp() { to=${*: -1}; cp -p "${@:1:$#-1}" "../${to%:}"; }\n' + names
     lab = first.start("bash", "-euc", prelude + recipes[0], folder=tmp_path / "lab-pc")
