@@ -1,10 +1,11 @@
 """When noisy pairs arrive: evenly spaced, as a Poisson process, or from attempts."""
 
+from math import log
 from typing import cast
 
 import numpy as np
 
-from ebitflow.channel.quantum.noise.draws import lost_before
+from ebitflow.channel.quantum.noise.draws import lost_before, uniform
 from ebitflow.channel.quantum.schedule.state import Arrivals, Draws
 from ebitflow.protocol.compiled import counting, subroutine
 from ebitflow.protocol.frames import Seconds
@@ -62,8 +63,8 @@ def resume(a: Arrivals, draws: Draws, now: float, no_qubit: bool) -> None:
     """
     if not a.drop:
         a.origin += now - needs_room(a, draws)
-        if a.poisson and no_qubit:
-            a.first, a.taken = a.first + 1, a.taken + 1
+        if a.poisson and no_qubit and not a.success:
+            a.origin += _fresh_gap(a)
         return
     gaps = ((now if a.poisson else now * (1 - ROUNDING)) - a.origin) * a.rate
     while a.first < a.stop and draws.ahead[a.first] < gaps:
@@ -73,6 +74,16 @@ def resume(a: Arrivals, draws: Draws, now: float, no_qubit: bool) -> None:
     if beyond > 0:
         a.overflow += _poisson(draws.random, beyond) if a.poisson else int(beyond)
         a.last += beyond if a.poisson else float(int(beyond))
+
+
+@subroutine
+def _fresh_gap(a: Arrivals) -> float:
+    """The seconds until the next pair that is not lost, from a source that starts afresh.
+
+    It is a draw of that pair's own, so later pairs keep their gaps however the stalls fall. The
+    times and the fates of a stretch then agree after fewer tries.
+    """
+    return -log(uniform(a.restart_key, a.taken)) / (a.rate * (1 - a.loss))
 
 
 @subroutine

@@ -98,6 +98,7 @@ class Schedule:
             drop=hardware.drop,
             loss=hardware.loss,
             loss_key=key(hardware.seed, "losses"),
+            restart_key=key(hardware.seed, "restarts"),
         )
         for terms in chain:
             stage = _add_stage(s, terms.scheme, terms.interleaver, hardware.local)

@@ -32,6 +32,7 @@ class Arrivals(Record):
     loss: float
     """The chance that a pair is heralded as lost, and thrown away."""
     loss_key: int
+    restart_key: int
     success: float
     """If they come from attempts, the chance of each; or else 0."""
 

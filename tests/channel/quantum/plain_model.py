@@ -53,10 +53,13 @@ class Stage:
 
 
 class PlainModel:
-    """Call `run`. `gaps` gives the time before each noisy pair, and 0 `qubits` is no limit."""
+    """Call `run`. `gaps` gives the time before each noisy pair, and 0 `qubits` is no limit.
 
-    def __init__(self, stages, frames, gaps, delay, two_way, qubits, drop, random=False):
-        self.random = random
+    A random source has a `fresh_gap`, which gives the time from a pause to a numbered pair.
+    """
+
+    def __init__(self, stages, frames, gaps, delay, two_way, qubits, drop, fresh_gap=None):
+        self.fresh_gap, self._pairs = fresh_gap, 0
         self.stages, self.length, self.gaps = stages, frames, gaps
         self.delay, self.two_way, self.qubits, self.drop = delay, two_way, qubits, drop
         self.now = self.last_release = Fraction(0)
@@ -123,6 +126,7 @@ class PlainModel:
         if not first.waiting:
             self.room_needed = max(self.room_needed, self._room_for_a_frame())
         first.waiting.append(pair)
+        self._pairs += 1
         for name, memory in (("alice", self.alice), ("bob", self.bob)):
             memory.add(pair)
             self.most_held[name] = max(self.most_held[name], len(memory))
@@ -136,8 +140,8 @@ class PlainModel:
         while self.drop and self._next_pair < self.now:
             self.overflow += 1
             self._next_pair += next(self.gaps)
-        if self.random and not self.drop and self._stall == "memory":
-            self._next_pair = self.now + next(self.gaps)  # with no qubit, it made no pair
+        if self.fresh_gap and not self.drop and self._stall == "memory":
+            self._next_pair = self.now + self.fresh_gap(self._pairs)  # with no qubit, it made none
         self._next_pair, self._stall = max(self._next_pair, self.now), None
 
     # Rounds.

@@ -4,7 +4,9 @@ import ast
 import re
 from collections import Counter
 from fractions import Fraction
+from functools import partial
 from itertools import count, product, repeat
+from math import log
 from pathlib import Path
 from random import Random
 
@@ -13,7 +15,7 @@ import numpy as np
 import pytest
 
 import ebitflow
-from ebitflow.channel.quantum.noise.draws import key
+from ebitflow.channel.quantum.noise.draws import key, uniform
 from ebitflow.channel.quantum.schedule.envelopes import fates_envelope, outcomes_envelope
 from ebitflow.protocol.wire.framing import encode
 from ebitflow.protocol.wire.messages import Fates, Outcomes
@@ -36,6 +38,11 @@ def gaps_of(flags):
         return repeat(mean)
     random = np.random.default_rng(key(flags["seed"], "arrivals"))
     return (mean * Fraction(random.standard_gamma(1.0)) for _ in count())
+
+
+def fresh_gap(flags, pair):
+    chance = uniform(key(flags["seed"], "restarts"), pair)
+    return Fraction(-log(chance)) / Fraction(flags["rate"])
 
 
 def modelled(flags):
@@ -75,7 +82,7 @@ def modelled(flags):
         two_way="target" in flags or any(name in flags["code"] for name in RECURRENCE),
         qubits=flags.get("qubits", 0),
         drop=flags.get("overflow") == "drop",
-        random="arrivals" in flags,
+        fresh_gap=partial(fresh_gap, flags) if "arrivals" in flags else None,
     )
     return summary, model.run()
 
