@@ -41,8 +41,11 @@ class Meter(Record):
 
     def read(self) -> Occupancy:
         seconds, interval = self.now - self.began, self.interval or _FIRST_INTERVAL
-        trace = tuple(round((b - a) / interval, 2) for a, b in pairwise(self.areas[: self.marks]))
-        return Occupancy(self.area / seconds if seconds else 0.0, self.peak, interval, trace)
+        # Rounding can leave a hair less than nothing in a buffer that is always empty.
+        areas = (max(0.0, b - a) for a, b in pairwise(self.areas[: self.marks]))
+        trace = tuple(round(area / interval, 2) for area in areas)
+        mean = max(0.0, self.area) / seconds if seconds else 0.0
+        return Occupancy(mean, self.peak, interval, trace)
 
 
 def set_level(meter: Meter, level: int, now: float) -> None:

@@ -124,7 +124,7 @@ def _smallest(best: Offer) -> Offer:
     while smallest.policy.size - too_small > max(smallest.policy.size // 8, 1):
         size = (smallest.policy.size + too_small + 1) // 2
         smaller = _with(best, best.policy._replace(size=size))
-        if smaller and not best.serves_better(smaller):
+        if smaller and not (smaller.is_overfull or best.serves_better(smaller)):
             smallest = smaller
         else:
             too_small = size

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ebitflow.planning.options import Option
 from ebitflow.planning.request import Demand, Request
 from ebitflow.planning.trial import run_within_limits
+from ebitflow.run.requests import OVERFULL
 from ebitflow.run.summary import Summary
 
 _LEAST_GAIN = 0.002
@@ -71,6 +72,11 @@ class Offer:
     def is_faultless(self) -> bool:
         """Whether nothing could clearly serve the requests better."""
         return self.availability >= 1 - self._doubt and self._wait <= _WAIT_GAIN
+
+    @property
+    def is_overfull(self) -> bool:
+        """Whether its run kept more pairs for the requests than the buffer has places."""
+        return any(OVERFULL in warning for warning in self.run["warnings"])
 
     def serves_better(self, other: "Offer") -> bool:
         """Whether it clearly serves more requests, or as many clearly sooner."""

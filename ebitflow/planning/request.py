@@ -175,6 +175,11 @@ def _demand(settings: Settings, given: Mapping[str, str]) -> Demand | None:
         return None
     if not (s.rate or s.attempts):
         raise InputError("A plan for a --demand needs the pace of the source. Give --rate.")
+    if 0 < s.qubits < s.demand_pairs:
+        raise InputError(
+            f"A request for {s.demand_pairs} pairs could never be served from a memory of "
+            f"{s.qubits}. Use --qubits {s.demand_pairs} or more, or lower --demand-pairs."
+        )
     hardware_of(replace(s, buffer=s.buffer or s.demand_pairs))  # refuses what a run would
     asked = (name for name in ("demand", "demand_pairs", "deadline") if name in typed)
     return Demand(

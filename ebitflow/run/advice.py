@@ -36,6 +36,7 @@ _NOTICEABLE = 0.05
 def warnings(run: Report, summary: Summary) -> Iterator[str]:
     yield from run.remarks
     yield from _on_the_output(run, summary)
+    yield from _on_pauses(run, summary)
     yield from _on_the_risks(run, summary)
     yield from beliefs.warnings(run)
     yield from _on_halts(run)
@@ -100,6 +101,20 @@ def _on_the_output(run: Report, summary: Summary) -> Iterator[str]:
         yield (
             f"The {summary['decoder']} decoder knows nothing of gates, and takes their faults for "
             "errors on the noisy pairs. --decoder posterior does know."
+        )
+
+
+def _on_pauses(run: Report, summary: Summary) -> Iterator[str]:
+    """Pairs in a window, or between two stages, can move on only when the source does."""
+    holds_pairs = len(run.chain) > 1 or run.first.terms.scheme.code.memory
+    paused, causes = run.stalls["buffer"].seconds, summary["causes"]
+    if not (holds_pairs and summary["bad_pairs"] and paused > summary["seconds"] / 2):
+        return
+    if causes["decay_before"] + causes["decay_after"] > summary["bad_pairs"] / 2:
+        yield (
+            "Most bad pairs are due to decay, and the source is mostly paused for a full buffer. "
+            "The pairs that are still being distilled wait out each pause. With --when-full "
+            "replace they would not."
         )
 
 

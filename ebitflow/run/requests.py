@@ -29,6 +29,7 @@ BACKLOG = (
     "Requests come faster than pairs do, so their wait depends on the length of the run and on "
     f"the limit of {MAX_PENDING:,} that may wait. Lower --demand, or give a shorter --deadline."
 )
+OVERFULL = "those that do not fit wait in memory for a place"
 
 
 def buffering_of(settings: Settings, rate: float) -> Buffering:
@@ -148,16 +149,15 @@ def warnings(run: Report) -> Iterator[str]:
         )
     if buffer.pauses and (needed := usage.at_once + buffer.demand_pairs - 1) > buffer.size:
         yield (
-            f"Bob releases {usage.at_once} pairs at once, and those that do not fit wait in memory "
-            f"for a place. So these figures are for a buffer of up to {needed}. Use --buffer "
-            f"{needed} or more, or --when-full drop."
+            f"Bob releases {usage.at_once} pairs at once, and {OVERFULL}. So these figures are for "
+            f"a buffer of up to {needed}. Use --buffer {needed} or more, or --when-full drop."
         )
     if (buffer.take == "best" or buffer.when_full == "replace") and not run.last.terms.two_way:
         yield (
             "Bob sends Alice no word in this run, so she cannot know the pairs' risks, and the "
             "buffer takes the newest pair to be the best. Give a --target to rank them by risk."
         )
-    if buffer.demand and run.complete:
+    if buffer.demand and run.complete and run.last.pairs_out:
         yield from _on_the_demand(run)
 
 
@@ -171,6 +171,11 @@ def _on_the_demand(run: Report) -> Iterator[str]:
         )
     elif usage.turned_away or (buffer.deadline == inf and usage.waiting > _SHORT * usage.made):
         yield BACKLOG
+        if buffer.demand_pairs > 1 and usage.pairs["decayed"] > usage.pairs["used"]:
+            yield (
+                "Most pairs decay to the target while their request waits for the rest of its "
+                f"{buffer.demand_pairs}. Raise --target, or lower --demand-pairs."
+            )
     crossings = sum(2 if terms.two_way else 1 for terms in run.chain)
     under_way = crossings * run.first.terms.stream_link.mean_delay
     on_the_link = buffer.demand * buffer.demand_pairs * under_way

@@ -9,6 +9,12 @@ from typer.testing import CliRunner
 
 import ebitflow
 from ebitflow.cli import app
+from ebitflow.planning.demand import _smallest
+from ebitflow.planning.finalists import FINAL
+from ebitflow.planning.offers import SHORT, Policy, offer
+from ebitflow.planning.options import Chain, Judge
+from ebitflow.planning.request import read_request
+from ebitflow.settings.loading import load_code
 
 RAW = {"noise": "1%", "target": 0.05, "rate": 1000, "arrivals": "poisson"}
 
@@ -52,12 +58,23 @@ def test_it_says_when_the_demand_cannot_be_met_and_keeps_what_the_user_fixed():
     assert "grows" in next(line for line in lines if line.startswith("Best"))
 
 
+@pytest.mark.slow
+def test_a_buffer_that_pauses_has_places_for_a_whole_frame():
+    """Six pairs leave this code together, so a buffer of one would serve as well as one of six."""
+    flags = {"noise": "3%", "target": 0.02, "rate": 2000, "demand": 10, "when_full": "pause"}
+    request = read_request(flags)
+    option = Judge(request, FINAL).option(Chain().then(load_code("eight-to-six"), 0.02))
+    roomy = offer(request, option, Policy(size=8, when_full="pause", take="oldest"), SHORT)
+    assert _smallest(roomy).policy.size == 6
+
+
 @pytest.mark.parametrize(
     ("flags", "remedy"),
     [
         (RAW | {"buffer": 4}, "--buffer needs a --demand"),
         ({"target": 0.05, "demand": 10}, "Give --rate"),
         (RAW | {"demand": 10, "demand_pairs": 3, "buffer": 2}, "Use --buffer 3 or more"),
+        (RAW | {"demand": 10, "demand_pairs": 8, "qubits": 6}, "Use --qubits 8 or more"),
         (RAW | {"demand": 10, "what_if": True}, "once with --demand"),
     ],
 )

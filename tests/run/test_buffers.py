@@ -181,6 +181,29 @@ def test_misleading_figures_are_warned_of(flags, warning):
     assert [warning in text for text in warnings] == [True] * bool(warning)
 
 
+def test_decay_during_pauses_is_named_and_its_remedy_works():
+    flags = {"code": "forney", "rate": 10_000, "memory": "1s", "gate_noise": 0, "frames": 2000}
+    flags |= {"buffer": 4, "demand": 100}
+    paused, replacing = simulate(**flags), simulate(**flags, when_full="replace")
+    assert "wait out each pause" in " ".join(paused["warnings"])
+    assert "pause" not in " ".join(replacing["warnings"])
+    assert replacing["infidelity"] < paused["infidelity"] / 5
+
+
+def test_requests_that_pile_up_are_given_the_true_cause():
+    flags = RAW | {"buffer": 8, "demand": 100, "frames": 3000}
+    decaying = simulate(**flags, demand_pairs=5, memory="0.1s", target=0.055)
+    assert "Most pairs decay to the target" in decaying["warnings"][-1]
+    flags |= {"code": "dejmps", "arrivals": "periodic"}
+    (warning,) = simulate(**flags, memory="10ms", target=0.04)["warnings"]
+    assert warning.startswith("No pair was released")
+
+
+def test_pairs_that_never_wait_take_no_less_than_no_memory():
+    qubits = simulate(**RAW, frames=100)["buffers"]["qubits"]
+    assert "-" not in f"{qubits['mean']:.1f} {qubits['trace']}"
+
+
 def test_the_text_tells_what_was_counted_from_what_is_expected():
     summary = simulate(**IMPATIENT | {"frames": 1000}, buffer=1, when_full="drop")
     requests, text = summary["requests"], report(summary)
