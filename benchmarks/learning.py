@@ -210,6 +210,12 @@ def speed(frames, **flags):
     yield what, against, f"{plain / learning:.2f}", "0.5", plain / learning >= 0.5
 
 
+def speeds():
+    yield from speed(10_000_000, code="forney")
+    yield from speed(3_000_000, code="forney", target=1e-3, **GATES)
+    yield from speed(3_000_000, code="third-d5", target=1e-6)
+
+
 def on_stim(frames=100_000):
     """The noise is the device's own. No flag of the run has it."""
     devices, secret = [], {"noise": Noise.depolarizing(0.03), **GATES}
@@ -246,7 +252,5 @@ def rows():
     yield from steady(code="half-d4", target=4e-3, **GATES)
     yield from steady(code="third-d5", target=1e-9)
     yield from steady(code="six-to-four", target=1e-3, **GATES)
-    yield from speed(10_000_000, code="forney")
-    yield from speed(3_000_000, code="forney", target=1e-3, **GATES)
-    yield from speed(3_000_000, code="third-d5", target=1e-6)
+    yield from speeds()
     yield from on_stim()

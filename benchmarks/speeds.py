@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from benchmarks import decoders, paced, posterior, service
+from benchmarks import decoders, learning, paced, posterior, service
 
 PACED_RUNS = (
     ("A paced code", paced.PACED, paced.FAST_FRAMES),
@@ -19,6 +19,9 @@ def comparisons():
     with decoders.one_core():
         yield from decoders.against_tesseract()
         yield posterior.tesseract_row("forney", frames=2_000_000, target=5)
+    for what, flags, buffer in paced.BUFFERS:
+        yield paced.against_no_buffer(what, flags, buffer)
+    yield from learning.speeds()
 
 
 def main():

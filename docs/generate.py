@@ -21,6 +21,7 @@ TOPICS = {
     "assumed_noise": "Noise that Bob does not know",
     "catalyst": "Catalysts",
     "memory": "Memory",
+    "buffer": "Buffer and demand",
     "delay": "Classical link",
     "target": "Decoding",
     "out": "Files",
@@ -68,7 +69,7 @@ def _own_entry(parameter) -> str:
     default = getattr(parameter.default, "value", parameter.default)
     if isinstance(parameter.show_default, str):
         default = parameter.show_default
-    stated = "" if default is None or parameter.is_flag else f" [default: {default}]"
+    stated = "" if default in (None, "") or parameter.is_flag else f" [default: {default}]"
     return _entry(usage, parameter.help + stated)
 
 
@@ -85,7 +86,7 @@ def _shared_flags(taken: set[str]) -> str:
         if len(present) <= len(absent) + 1:
             singles += present
             continue
-        link = f"[{topic.lower()}](#{topic.lower().replace(' ', '-')})"
+        link = f"[{topic[0].lower()}{topic[1:]}](#{topic.lower().replace(' ', '-')})"
         parts.append(f"{link} (except {_flags(absent)})" if absent else link)
     return "; ".join([*parts, _flags(singles)] if singles else parts)
 
