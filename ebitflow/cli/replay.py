@@ -89,7 +89,7 @@ def _report(result: dict[str, Any]) -> Iterator[str]:
     gates = "" if result["gate_noise"] is None else f", gate noise {result['gate_noise']:g}"
     late = f" from frame {result['start']:,}" if result["start"] else ""
     yield (
-        f"{result['code']}, noise {result['noise']}{gates}, window {result['window']}, "
+        f"{result['code']}, stated noise {result['noise']}{gates}, window {result['window']}, "
         f"step {result['step']}: {result['frames']:,} frames{late}, {scored}"
     )
     yield ""

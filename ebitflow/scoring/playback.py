@@ -36,6 +36,10 @@ _COMPARED_AT_ONCE = 4096
 """Frames that gather, beyond the window and the step, before the decoders are compared."""
 _LONGEST_SLEEP = 1e9
 """Seconds. A damaged recording may hold a time that `sleep` would refuse."""
+_NO_LEARNING = (
+    "Bob learned the noise in the recorded run, but these decoders keep to what he was told at "
+    "first. `ebitflow estimate` finds the noise of a recording."
+)
 _LATER_DECAY = (
     "These scores are wrong. The run had perfect gates and a decaying memory, so its syndromes "
     "include decay that the recorded errors leave out. Record with --gate-noise 0 to score it."
@@ -142,6 +146,7 @@ def replay(
     unscorable = _decays_unrecorded(terms)
     modelled = not (unscorable or terms.pooled)
     warnings = [_LATER_DECAY] if unscorable and recording.has_truth else []
+    warnings += [_NO_LEARNING] if terms.learn else []
     warnings += [
         f"The risks of {name} do not fit this stream, so no infidelity is expected of it: {miss}."
         for name, runner in zip(names, runners, strict=True)
