@@ -55,3 +55,13 @@ def test_halts_are_long_runs_of_discards_however_they_are_cut(size):
     for start in np.arange(0, len(fates), size):
         halts.add(fates[start : start + size])
     assert (halts.halted, halts.pairs) == (True, 1200)
+
+
+@pytest.mark.parametrize("size", [1, 333, 10**6])
+@pytest.mark.parametrize(("kept", "halted"), [(3, True), (100, False)])
+def test_a_few_kept_pairs_do_not_end_a_halt(size, kept, halted):
+    fates = bytes([Fate.RELEASED] * 2500 + [Fate.DISCARDED] * 600 + [Fate.RELEASED] * kept)
+    halts = Halts(0)
+    for start in range(0, len(fates), size):
+        halts.add(fates[start : start + size])
+    assert (halts.halted, halts.pairs) == (halted, 600)
