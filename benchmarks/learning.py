@@ -29,6 +29,9 @@ BOUNDS = {"forney": (0.023, 0.023, 0.023, 0.14, 0.14), "half-d4": (0.02, 0.02, 0
 """The least relative standard errors that 100,000 frames allow, at the noise `TRUTH`."""
 MISTOLD = {"assumed_noise": 0.01, "assumed_gate_noise": 3e-4, "assumed_readout": 3e-3}
 DEPHASING = "pauli:0.001,0.001,0.028"
+FLIPS = "pauli:0.05,0.005,0.005"
+PLANNED = "program: restart Z0X1 MZ1 Z1X2 X0X2 MZ2 Y1Y2 MZ2 OUT0 OUT1"
+"""The choice of `plan` for three trapped ions, with the noise `FLIPS`."""
 
 
 class Watched(NamedTuple):
@@ -252,5 +255,6 @@ def rows():
     yield from steady(code="half-d4", target=4e-3, **GATES)
     yield from steady(code="third-d5", target=1e-9)
     yield from steady(code="six-to-four", target=1e-3, **GATES)
+    yield from steady(code=PLANNED, hardware="trapped-ions", qubits=3, target=1e-2, noise=FLIPS)
     yield from speeds()
     yield from on_stim()

@@ -114,7 +114,7 @@ class Pipeline(Forkable):
         if self.name.lower() == "posterior":
             return [Aligned(timed.posterior(), terms.scheme, skip)]
         chosen = Aligned((decoding.build or ViterbiDecoder)(problem), terms.scheme, skip)
-        if chosen.soft or not (terms.needs_risks or terms.catalyst == "recycled"):
+        if chosen.soft or not needs_chances(terms):
             return [chosen]
         return [chosen, Aligned(timed.posterior(exact=terms.needs_risks), terms.scheme, skip)]
 

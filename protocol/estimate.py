@@ -27,7 +27,8 @@ class Estimate:
         gate_noise, readout: Of one party, as in the flags of those names.
         unseen: Those of `NAMES` that the protocol cannot show. Their intervals hold all that is
             possible. If it shows only a sum of X, Y and Z, then "noise" is unseen: the three
-            follow that sum, in the proportions that were told.
+            follow that sum, in the proportions that were told. If it shows two sums, it
+            is unseen too, and only the third is as told.
     """
 
     x: Figure

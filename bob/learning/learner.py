@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ebitflow.bob.learning.fit_check import FitCheck
 from ebitflow.bob.learning.tracker import Tracker
 from ebitflow.bob.learning.watch import Watch
 from ebitflow.bob.syndromes import Readings
@@ -50,6 +51,7 @@ class Learner(Forkable):
     ) -> None:
         self._likelihood, self._cautious, self._read = likelihood, cautious, first
         self.frame, self.steps = (learned.frame, learned.steps) if learned else (0, 0)
+        self.fit = FitCheck(likelihood, failed=bool(learned and learned.misfit))
         skip = max(likelihood.unsettled + likelihood.frames - 1, self.frame - first)
         self._watch, self._block, self._clustering = Watch(likelihood, skip), _SHORTEST, 1.0
         self.tracker = Tracker.unpack(learned.state if learned else b"") or self._at_first()
@@ -78,6 +80,7 @@ class Learner(Forkable):
         clustering = evidence.clustering(watch.sample, prior.covariance)
         self._clustering += (clustering - self._clustering) * len(watch.sample) / _SAMPLES
         self.tracker = tracker.after(evidence.discounted(self._clustering))
+        self.fit.add(watch.counts, evidence, known)
         news = np.linalg.eigvals(self.tracker.belief.covariance @ evidence.information).real.max()
         self._block = int(np.clip(_NEWS * frames / max(news, 1e-9), _SHORTEST, _LONGEST))
         self.frame = self._read

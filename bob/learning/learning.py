@@ -118,6 +118,7 @@ class Learning(Forkable):
         learned = Learned(halted=self._halts.halted, halted_pairs=self._halts.pairs)
         if learner := self._learner:
             learned.frame, learned.steps = learner.frame, learner.steps
+            learned.misfit = learner.fit.failed
             learned.estimate, learned.state = learner.estimate, learner.tracker.pack()
         return learned
 

@@ -11,7 +11,8 @@ from ebitflow.channel.quantum.noise import draws
 from ebitflow.channel.quantum.stage import Settled
 from ebitflow.channel.statistics.audit import Audit
 from ebitflow.channel.statistics.tally import burst_of
-from ebitflow.protocol.estimate import READOUT, Estimate, Figure
+from ebitflow.protocol.estimate import READOUT, Figure
+from ebitflow.protocol.wire.messages import Learned
 from ebitflow.protocol.wire.terms import Fate, Terms
 
 
@@ -23,11 +24,12 @@ class Auditor:
         self._device, self._hardware = device, hardware
         self._key, self._taken = draws.key(hardware.seed, "audit bases"), 0
 
-    def audit(self, learned: Estimate | None) -> Audit:
-        """So far. It allows for the readout error that Bob has `learned`, or else was told."""
-        if not learned or READOUT in learned.unseen:
+    def audit(self, learned: Learned | None) -> Audit:
+        """So far. It also allows for any readout error that Bob has `learned` from steady noise."""
+        estimate = learned.estimate if learned and not learned.misfit else None
+        if not estimate or READOUT in estimate.unseen:
             return self._audit
-        misreads = (replace(self._hardware, readout=r).misread for r in astuple(learned.readout))
+        misreads = (replace(self._hardware, readout=r).misread for r in astuple(estimate.readout))
         return self._audit.allowing_for(Figure(*misreads))
 
     def measure(self, settled: Settled) -> None:

@@ -131,7 +131,7 @@ class Source(Role):
             hashing_yield=self.hardware.after_mishaps(usual.hashing_yield),
             stages=stages,
             pool=self._pool_report(),
-            audit=auditor.audit(learned.estimate if learned else None) if auditor else None,
+            audit=auditor.audit(learned) if auditor else None,
             timeline=self.nodes.timeline,
             usage=self.nodes.buffer.report() if self.nodes.buffer else None,
             seconds=self.seconds,

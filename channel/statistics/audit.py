@@ -42,10 +42,18 @@ class Audit:
             self._risks = float(np.append(self._risks, risks).cumsum()[-1])  # alike in any batch
             self._assessed += len(risks)
 
-    def allowing_for(self, misread: Figure) -> Self:
-        """The same outcomes, where the chance of a misreading is known only within an interval."""
-        twin = copy(self)
-        twin._misread = misread
+    def allowing_for(self, learned: Figure) -> Self:
+        """The same outcomes, where the chance of a misreading may be as stated or as `learned`.
+
+        Errors that come in clusters look to Bob like misreadings. So what he has learned widens
+        the interval, and may raise the infidelity, but never lowers it.
+        """
+        twin, stated = copy(self), self._misread.value
+        twin._misread = Figure(
+            value=min(stated, learned.high),
+            low=min(stated, learned.low),
+            high=max(stated, learned.high),
+        )
         return twin
 
     @property

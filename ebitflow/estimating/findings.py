@@ -1,7 +1,7 @@
 """The estimate from some syndromes, and the reasons to doubt it."""
 
 from collections.abc import Iterator
-from math import hypot, sqrt
+from math import hypot
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,12 @@ from ebitflow.protocol.estimate import Estimate
 from ebitflow.protocol.learning.figures import GATES, MISREADS, PAULIS, figures_of, with_figures
 from ebitflow.protocol.learning.fit import estimate_noise
 from ebitflow.protocol.learning.likelihood import Likelihood
+from ebitflow.protocol.learning.misfit import misfits
 from ebitflow.settings.flags import Settings
 
 VERSION = 1
 _FEW_EVENTS = 100
 """Flipped checks. With fewer, the intervals are rough, and nothing else can be tested."""
-_LEAST_EXPECTED = 10
-"""The count in a cell, for Pearson's test to hold."""
-_MOST_DEVIATIONS = 6.0
-"""By which Pearson's sum may be above its mean."""
 
 
 def findings(syndromes: Syndromes, settings: Settings) -> dict[str, Any]:
@@ -88,20 +85,10 @@ def _change(syndromes: Syndromes, model: FaultModel) -> str:
 
 
 def _misfits(syndromes: Syndromes, model: FaultModel, found: Estimate) -> bool:
-    """By Pearson's test, on each frame's checks given those of the frames before."""
     likelihood, erased = Likelihood(model), syndromes.erased
     cells = [likelihood.cells_of(shot[likelihood.unsettled :]) for shot in syndromes.bits]
-    counts = np.bincount(np.concatenate(cells), minlength=likelihood.cells)
+    counts = np.bincount(np.concatenate(cells), minlength=likelihood.cells).astype(np.float64)
     figures = found.x, found.y, found.z, found.gate_noise, found.readout
     known = likelihood.known(np.array([0.0 if erased is None else erased.mean()]))
-    joint, _ = likelihood.scores(np.array([figure.value for figure in figures]), known)
-    counts = counts.reshape(joint.shape)
-    expected = counts.sum(axis=1, keepdims=True) * joint / joint.sum(axis=1, keepdims=True)
-    # The rare cells are joined, for each outcome.
-    common = expected >= _LEAST_EXPECTED
-    counts, expected = (
-        np.append(each[common], (each * ~common).sum(axis=0)) for each in (counts, expected)
-    )
-    misfit = ((counts - expected) ** 2 / np.maximum(expected, _LEAST_EXPECTED)).sum()
-    mean = max(int(np.count_nonzero(expected >= _LEAST_EXPECTED)), 1)
-    return bool(misfit > mean + _MOST_DEVIATIONS * sqrt(2 * mean))
+    values = np.array([figure.value for figure in figures])
+    return misfits(counts, likelihood.expected(counts, values, known))

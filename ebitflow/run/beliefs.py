@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ebitflow.run.model_check import mistold
+from ebitflow.protocol.estimate import GATE_NOISE, READOUT, Estimate
+from ebitflow.run.model_check import mistold, unfollowed
 
 if TYPE_CHECKING:
     from ebitflow.channel.quantum.hardware import Drift
@@ -45,7 +46,7 @@ def models(run: Report) -> Iterator[str]:
 
 
 def warnings(run: Report) -> Iterator[str]:
-    """Of a drift that never began, and of an audit that is at odds with Bob's risks."""
+    """Of a drift that never began, of what a chain cannot learn, and of doubts about an audit."""
     if (drift := run.hardware.drift) and run.complete:
         reached = run.seconds if drift.by_time else run.first.entered
         if reached < drift.starts[0]:
@@ -55,6 +56,25 @@ def warnings(run: Report) -> Iterator[str]:
             )
     if run.audit and run.audit.conflicts:
         yield _conflict(run.audit)
+    if run.estimate:
+        yield from _on_learning(run, run.estimate)
+
+
+def _on_learning(run: Report, estimate: Estimate) -> Iterator[str]:
+    later_codes = any(terms.scheme.code.memory for terms in run.chain[1:])
+    if later_codes and GATE_NOISE in estimate.unseen and run.first.terms.scheme.gates_first:
+        yield (
+            "Only a chain's first stage learns, and this one cannot show the gate noise, so every "
+            "stage takes it as told. To measure it, run --code forney with --learn."
+        )
+    found, told = estimate.readout, run.hardware.believed.readout
+    refuted = abs(found.value - told) > 2 * (found.high - found.value)
+    if run.audit and refuted and READOUT not in estimate.unseen and not unfollowed(run):
+        yield (
+            f"Bob finds a readout error of {found.value:.2g} where he was told {told:g}, and the "
+            "audit cannot tell misreadings from bad pairs. Its infidelity takes the lower of the "
+            "two, and so may be too high. Measure the readout error, and tell him that."
+        )
 
 
 def _first_row(drift: Drift) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from ebitflow.protocol.algebra.binary import combine
 from ebitflow.protocol.circuits.fault_model import FaultModel, Site
-from ebitflow.protocol.estimate import NAMES, NOISE
+from ebitflow.protocol.estimate import GATE_NOISE, NAMES, NOISE, READOUT
 from ebitflow.protocol.wire.word_delay import word_delay
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _SIGMAS = 5.0
 _SLACK = 0.02
 """The share by which the model may be off with no warning: it takes waits at their means."""
+_MANY_STEPS, _PAIRS_A_STEP = 10, 5000
+"""Bob takes a thousand pairs or so to notice a step, so with these he is too often behind."""
 
 
 def mistold(hardware: Hardware, names: Collection[str] = NAMES) -> str:
@@ -82,9 +84,24 @@ def disagreement(run: Report) -> str:
     if found := _misjudged_word(run):
         return found
     for stage in run.stages:
-        if found := _disagreement(stage, run.hardware.erasure):
+        if found := _miscounted_pairs(stage) or _miscounted_checks(stage, run):
             return f"in stage {stage.terms.stage + 1}, {found}" if run.chained else found
     return "the audit does not bear it out" if run.audit and run.audit.conflicts else ""
+
+
+def unfollowed(run: Report) -> str:
+    """What shows a Bob who learns that he has not followed the noise, or ""."""
+    if not (learned := run.first.learned) or run.steered:  # a presenter's changes are soon past
+        return ""
+    if learned.misfit:
+        return (
+            "no steady noise explains his syndromes (it may change too fast to follow, or a "
+            "figure that he cannot learn may be wrong)"
+        )
+    steps, pairs = learned.steps, run.first.entered
+    if steps >= max(_MANY_STEPS, pairs / _PAIRS_A_STEP):
+        return f"the noise took {steps:,} steps in {pairs:,} pairs, and he notices each one late"
+    return ""
 
 
 def _misjudged_word(run: Report) -> str:
@@ -103,29 +120,39 @@ def _misjudged_word(run: Report) -> str:
     )
 
 
-def _disagreement(stage: StageReport, erasure: float) -> str:
-    terms, expected = stage.terms, stage.expectation.bad
+def _miscounted_pairs(stage: StageReport) -> str:
+    expected = stage.expectation.bad
     if stage.counted and stage.expectation.pairs:
         tally = stage.counted.tally
         cautious = stage.learned and tally.bad < expected
         if _differ(tally.bad, expected, tally.burst) and not cautious:
             return f"the referee found {tally.bad:,} bad pairs where it expects {expected:,.3g}"
-    scheme, noise = terms.scheme, terms.noise
-    if scheme.program or stage.learned:
+    return ""
+
+
+def _miscounted_checks(stage: StageReport, run: Report) -> str:
+    """A stage that learns has fitted its model to its checks. A later one has not."""
+    terms, erasure, estimate = stage.terms, run.hardware.erasure, run.estimate
+    scheme, noise, misread, local = terms.scheme, terms.noise, terms.readout, terms.local
+    if scheme.program or (stage.learned and not terms.stage):
         return ""
     if terms.stage:
         noise, erasure = stage.mean_prior, 0.0
-    local = terms.local
+    if estimate and GATE_NOISE not in estimate.unseen:
+        local = replace(local, gate_noise=estimate.gate_noise.high)
+    if estimate and READOUT not in estimate.unseen:
+        misread = replace(run.hardware, readout=estimate.readout.high).misread
     if terms.waits and _has_real_waits(stage):  # his model has the waits that there really were
         if local.arriving:
             waited = (stage.latency.waits["frame"].milliseconds()["mean"] or 0) / 1000
             noise = local.arriving.then(local.decay(waited)).prepared(scheme.code.preparation)
         spacing = (stage.mean_idle + local.round_time(scheme)) / scheme.code.n
         local = replace(local, spacing=spacing, arriving=None)
-    rates, burst = _check_rates(FaultModel(scheme, noise, terms.readout, local), erasure)
+    rates, burst = _check_rates(FaultModel(scheme, noise, misread, local), erasure)
     rounds = (stage.emitted - scheme.unread - row.degree for row in scheme.code.stabilizer)
     expected = sum(rate * max(count, 0) for rate, count in zip(rates, rounds, strict=True))
-    if _differ(stage.detections, expected, burst):
+    cautious = stage.learned and stage.detections < expected
+    if _differ(stage.detections, expected, burst) and not cautious:
         return f"{stage.detections:,} checks were flipped where it expects {expected:,.0f}"
     return ""
 

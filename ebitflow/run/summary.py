@@ -13,7 +13,7 @@ from ebitflow.protocol.wire.terms import REFILL_CODE, Fate
 from ebitflow.run import beliefs, requests
 from ebitflow.run.advice import warnings
 from ebitflow.run.bottleneck import bottleneck
-from ebitflow.run.model_check import disagreement, mistold, unlearned, untold
+from ebitflow.run.model_check import disagreement, mistold, unfollowed, unlearned, untold
 from ebitflow.scoring.most_risk import MOST_RISK
 from ebitflow.settings.chains import chain_text
 
@@ -154,6 +154,7 @@ def _learned(run: Report) -> Summary | None:
     stages = [stage.learned for stage in run.stages if stage.learned]
     return run.estimate.summary() | {
         "steps": run.first.learned.steps,
+        "followed": not unfollowed(run),
         "halted": any(learned.halted for learned in stages),
         "halted_pairs": sum(learned.halted_pairs for learned in stages),
     }
@@ -175,7 +176,7 @@ def _doubt(run: Report) -> str | None:
     # A device's truth is not known.
     told = "" if run.hardware.device else mistold(run.hardware, unlearned(run))
     faults = told and f"he is told {told}", left_out and f"it leaves out {left_out}", found
-    reasons = [fault for fault in faults if fault]
+    reasons = [fault for fault in (*faults, unfollowed(run)) if fault]
     broken = ", and released pairs may miss the target" if promised else ""
     text = f"Bob's model is not the stream's: {', and '.join(reasons)}."
     return f"{text} So no infidelity is expected of it{broken}." if reasons else None

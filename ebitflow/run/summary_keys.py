@@ -78,8 +78,9 @@ _FIDELITY = {
     "sum `error_rate`, the `gate_noise` and the `readout`. Their 95% intervals are "
     "`noise_interval`, `error_rate_interval`, `gate_noise_interval` and `readout_interval`. "
     "`unseen` names those that the protocol cannot show, `steps` counts the sudden changes that he "
-    "noticed, `halted` says whether no pair now meets the target, and `halted_pairs` counts those "
-    "that he discarded at such times. See [Learning the noise](learning.md).",
+    "noticed, and `followed` is false if he saw that he could not follow the noise. `halted` "
+    "says whether no pair now meets the target, and `halted_pairs` counts those that he discarded "
+    "at such times. See [Learning the noise](learning.md).",
 }
 
 _TIMES = {

@@ -54,6 +54,10 @@ def headline(s: Summary) -> Iterator[tuple[str, str]]:
         yield "Audit", _audit(audit)
     if learned := s["learned"]:
         yield from learned_rows(learned, gates=s["gate_noise"] is not None)
+        if not learned["followed"]:
+            yield "", "not to be trusted: he could not follow the noise"
+        elif learned["steps"]:
+            yield "", f"as it was at the end; steps noticed: {learned['steps']:,}"
     whose = "chain" if s["stages"][1:] else "code"
     bounds = f"the {whose}'s limit {s['code_yield']:.4f}, hashing bound {s['hashing_yield']:.4f}"
     yield "Yield", f"{s['yield']:.4f} ({bounds})"
@@ -152,9 +156,9 @@ def learned_rows(learned: Summary, gates: bool) -> Iterator[tuple[str, str]]:
 
     unseen = learned["unseen"]
     paulis = (f"{name} {chance:.3g}" for name, chance in zip("XYZ", learned["noise"], strict=True))
-    bias = (
-        "if the unseen split into X, Y and Z is as told" if "noise" in unseen else ", ".join(paulis)
-    )
+    bias = ", ".join(paulis)
+    if "noise" in unseen:
+        bias = "if what is unseen of its split into X, Y and Z is as told"
     yield "Learned", f"noise {figure('error_rate')}; {bias}"
     parts = (
         f"{name.replace('_', ' ')} "

@@ -6,11 +6,7 @@ from ebitflow.protocol.circuits.fault_model import FaultModel
 from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.estimate import Estimate
 from ebitflow.protocol.frames import Frames
-from ebitflow.protocol.learning.belief import Belief
 from ebitflow.protocol.learning.likelihood import Likelihood
-
-_NO_IDEA = 0.1
-"""The standard error of each figure before any frame is read. It weighs next to nothing."""
 
 
 def estimate_noise(model: FaultModel, syndromes: Frames, erased: Frames | None = None) -> Estimate:
@@ -41,7 +37,7 @@ def estimate_noise(model: FaultModel, syndromes: Frames, erased: Frames | None =
         )
     counts = np.bincount(cells, minlength=likelihood.cells).astype(np.float64)
     known = likelihood.known(np.array([0.0 if erased is None else erased.mean()]))
-    vague = Belief(likelihood.told, _NO_IDEA**2 * likelihood.seen)
+    vague = likelihood.vague(likelihood.told)
     evidence = vague.settle(lambda at: likelihood.evidence(counts, at, known))
     clustering = evidence.clustering(cells, vague.after(evidence).covariance)
     return vague.after(evidence.discounted(clustering)).estimate(likelihood.unseen)

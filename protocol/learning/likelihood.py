@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ebitflow.protocol.circuits.fault_model import FaultModel
 from ebitflow.protocol.estimate import GATE_NOISE, NOISE, READOUT
 from ebitflow.protocol.frames import Frames, Seconds
-from ebitflow.protocol.learning.belief import Evidence
+from ebitflow.protocol.learning.belief import Belief, Evidence
 from ebitflow.protocol.learning.figures import (
     FIGURES,
     GATES,
@@ -30,6 +30,10 @@ _FLOOR = 1e-13
 """Added to the chance of every pattern, which is only good to about 1e-16."""
 _TYPICAL, _LONG_RUN, _SEEN = np.array([0.004, 0.003, 0.003, 0.001, 0.001]), 100_000, 2**2
 """A figure is seen if so many frames at such noise would fix it to within half of itself."""
+_NO_IDEA = 0.1
+"""A standard error that weighs next to nothing."""
+_SLIGHT = 0.1
+"""Decay, as a share of the other noise."""
 
 
 class Likelihood:
@@ -107,14 +111,25 @@ class Likelihood:
         chances = joint / joint.sum(axis=2, keepdims=True)
         return np.ascontiguousarray(np.log(chances).reshape(len(figures), -1).T)
 
+    def vague(self, figures: Floats) -> Belief:
+        """No idea of what can be seen, and those figures for the rest."""
+        return Belief(figures, _NO_IDEA**2 * self.seen)
+
     def evidence(self, counts: Floats, figures: Floats, known: Floats) -> Evidence:
         """What the `counts` of each cell say of figures near these."""
         joint, scores = self.scores(figures, known)
-        expected = counts.sum() * joint
-        if self._cells is not None:
-            runs = counts.reshape(joint.shape).sum(axis=1, keepdims=True)
-            expected = runs * joint / joint.sum(axis=1, keepdims=True)
+        expected = counts.sum() * joint if self._cells is None else _shared_out(counts, joint)
         return Evidence(figures, scores @ counts, scores * expected.ravel() @ scores.T, scores)
+
+    def expected(self, counts: Floats, figures: Floats, known: Floats) -> Floats:
+        """`(contexts, outcomes)`: the mean count of each cell, given that of its context."""
+        return _shared_out(counts, self.scores(figures, known)[0])
+
+    def waits_matter(self, figures: Floats, known: Floats) -> bool:
+        """Whether uneven waits, which are taken at their means, could cause a misfit."""
+        parities = self._parities
+        learned = parities.powers @ np.log(1 - 2 * parities.flipping @ figures)
+        return self._timed and bool((known - parities.random).sum() < _SLIGHT * learned.sum())
 
     def scores(self, figures: Floats, known: Floats) -> tuple[Floats, Floats]:
         """Each cell's joint chance; and `(5, cells)`, the gradient of its `log_chances`."""
@@ -202,6 +217,12 @@ def at_best(model: FaultModel) -> FaultModel:
     """With none of the noise that its checks can show."""
     told = figures_of(model)
     return with_figures(model, possible(np.round(told - Likelihood(model).seen @ told, 15)))
+
+
+def _shared_out(counts: Floats, joint: Floats) -> Floats:
+    runs = counts.reshape(joint.shape).sum(axis=1, keepdims=True)
+    expected: Floats = runs * joint / joint.sum(axis=1, keepdims=True)
+    return expected
 
 
 @cache

@@ -49,6 +49,7 @@ class Learned:
         halted, halted_pairs: Whether no pair now meets the target, and all that he has discarded
             at such times.
         state: The source keeps this for a restarted Bob, and does not read it.
+        misfit: Whether he has ever met syndromes that no steady noise explains.
     """
 
     estimate: Estimate | None = None
@@ -57,6 +58,7 @@ class Learned:
     halted: bool = False
     halted_pairs: int = 0
     state: bytes = b""
+    misfit: bool = False
 
 
 @dataclass(slots=True)

@@ -124,8 +124,18 @@ def test_it_allows_for_a_readout_error_that_bob_has_learned():
     assert accused(told)
     assert told["audit"]["infidelity_interval"][0] > told["infidelity"] + 0.04
     assert not accused(learning)
-    low, high = learning["audit"]["infidelity_interval"]
-    assert low <= learning["infidelity"] < high < learning["infidelity"] + 0.03
+    audit = learning["audit"]
+    assert audit["infidelity"] == pytest.approx(1.5 * audit["disagreements"] / audit["pairs"])
+    low, high = audit["infidelity_interval"]
+    assert low <= learning["infidelity"] < audit["infidelity"] < high
+    assert any("may be too high" in warning for warning in learning["warnings"])
+
+
+@pytest.mark.slow
+def test_an_overstated_readout_error_hides_no_bad_pairs_once_bob_has_learned():
+    flags = {"code": "forney", "gate_noise": 0, "noise": "5%", "assumed_readout": 0.02}
+    summary = simulate(**flags, audit="50%", frames=30_000, learn=True)
+    assert summary["audit"]["infidelity"] == pytest.approx(summary["infidelity"], rel=0.2)
 
 
 def test_a_party_that_knows_of_no_audit_is_refused():

@@ -12,6 +12,8 @@ from ebitflow.channel.quantum.steering import Steering
 from ebitflow.protocol.noise import Noise
 from ebitflow.protocol.wire.messages import Hello
 from ebitflow.protocol.wire.terms import Fate
+from ebitflow.scoring.playback import replay
+from ebitflow.storage.recording import Recording
 from ebitflow.view.text import report
 from examples.stim_device import StimDevice
 from tests.channel.classical.faults import Run
@@ -86,6 +88,54 @@ def test_dejmps_follows_its_one_sum_and_says_what_it_keeps_as_told():
     assert not summary["warnings"]
     mistaken = simulate(code="dejmps", **BIASED, frames=2000)
     assert "Bob's model is not the stream's" in mistaken["warnings"][-1]
+
+
+def flipping(drift, every, pairs):
+    return drift(*(f"{start},{1 + 7 * (start // every % 2)}%" for start in range(0, pairs, every)))
+
+
+@pytest.mark.slow
+def test_he_notices_noise_that_flips_too_fast_and_the_audit_is_not_misled(drift):
+    """Errors that cluster look like misreadings, which would explain the audit's count away."""
+    flags = {"code": "forney", "target": 1e-2, "audit": "50%", "frames": 100_000}
+    summary = simulate(**flags, drift=flipping(drift, 100, 300_000), learn=True)
+    assert summary["learned"]["readout_interval"][0] > 0
+    assert not summary["learned"]["followed"]
+    assert "not to be trusted" in report(summary)
+    assert "no steady noise explains his syndromes" in summary["warnings"][-1]
+    assert summary["expected_infidelity"] is None
+    low, high = summary["audit"]["infidelity_interval"]
+    assert summary["audit"]["expected_infidelity"] < low < summary["infidelity"] < high
+
+
+@pytest.mark.slow
+def test_steps_that_come_too_often_are_not_followed(drift):
+    flags = {"code": "forney", "frames": 10_000, "learn": True}
+    assert not simulate(**flags, drift=flipping(drift, 2000, 30_000))["learned"]["followed"]
+    seldom = simulate(**flags, drift=flipping(drift, 10_000, 30_000))
+    assert seldom["learned"]["followed"]
+    assert "steps noticed: " in report(seldom)
+
+
+@pytest.mark.slow
+def test_a_later_stage_shows_up_gates_that_the_first_cannot_see():
+    """With no referee, only the second stage's checks can."""
+
+    def device(stated):
+        return StimDevice(replace(stated, gate_noise=0.02))
+
+    flags = {"code": "dejmps then forney", "gate_noise": 1e-4, "frames": 1500, "learn": True}
+    summary = simulate(**flags, device=device)
+    assert "checks were flipped where it expects" in summary["warnings"][-1]
+    assert summary["expected_infidelity"] is None
+    assert any("Only a chain's first stage learns" in text for text in summary["warnings"])
+
+
+@pytest.mark.slow
+def test_a_replay_says_that_it_does_not_learn(tmp_path):
+    simulate(code="forney", **BIASED, frames=500, record=str(path := tmp_path / "run.rec"))
+    (warning,) = replay(Recording(path), ["viterbi"])["warnings"]
+    assert "keep to what he was told" in warning
 
 
 def test_at_the_start_he_trusts_nothing_that_he_was_told():

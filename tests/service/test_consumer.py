@@ -48,6 +48,20 @@ def test_the_ebits_are_those_of_the_ledger(play, tmp_path):
     assert {ebit.correction for ebit in taken} == set("IXYZ")
 
 
+@pytest.mark.slow
+def test_a_consumer_can_ask_bob_to_learn():
+    async def scene():
+        async with open_stage() as stage:
+            source, _ = stage.source(noise="5%", assumed_noise="1%", frames=3000), stage.alice()
+            async with open_bob(stage, learn=True) as ebits:
+                taken = [ebit async for ebit in ebits]
+            return taken, await source.summary()
+
+    taken, summary = anyio.run(scene)
+    assert len(taken) == summary["released_pairs"]
+    assert summary["learned"]["error_rate"] == pytest.approx(0.05, rel=0.2)
+
+
 def test_a_slow_consumer_slows_the_stream(play):
     async def scene(stage):
         source, _ = stage.source(frames=3000, in_flight=200, window=10), stage.alice()
