@@ -1,10 +1,13 @@
 """`--code none`, the baseline: each noisy pair is released as it comes."""
 
 import json
+import re
+from pathlib import Path
 
 import pytest
 
 import ebitflow
+from tests.runs import run
 
 FAR_APART = {"code": "none", "noise": "5%", "rate": 1000, "memory": "20ms", "delay": "50ms"}
 
@@ -27,6 +30,19 @@ def test_live_parties_release_the_same_raw_pairs(tmp_path):
     assert summary["digest"] == ebitflow.simulate(**flags)["digest"]
     assert summary["released_pairs"] == 200
     assert len([json.loads(line) for line in ledger.read_text().splitlines()]) > 200
+
+
+def test_raw_pairs_go_in_batches():
+    """One round of messages for each would be too slow for a live run at 1,000 pairs a second."""
+    batches = []
+    run(lambda source: source.watch_rounds(lambda *_: batches.append(1)), code="none", frames=500)
+    assert 0 < len(batches) < 10
+
+
+def test_a_device_is_given_raw_pairs_only_as_it_has_room(capsys):
+    device = f"{Path(__file__).parents[2]}/examples/stim_device.py:StimDevice"
+    ebitflow.simulate(code="none", qubits=3, frames=30, device=device)
+    assert re.search("30 pairs arrived.* 3 qubits at most", capsys.readouterr().err)
 
 
 def test_any_other_program_must_check_something():

@@ -103,9 +103,10 @@ class Schedule:
         for terms in chain:
             stage = _add_stage(s, terms.scheme, terms.interleaver, hardware.local)
             stage.batch, stage.slack = terms.batch, hardware.in_flight
-            # A program's outcomes go a round at a time. Raw pairs for requests have none to send.
-            is_raw = terms.requests and not terms.scheme.code.m
-            stage.at_once = 1 if terms.scheme.program and not is_raw else terms.batch
+            # A program's outcomes go a round at a time. Raw pairs have none to send, so the
+            # simulator can take them in batches.
+            batches_raw = not (terms.scheme.code.m or hardware.device)
+            stage.at_once = 1 if terms.scheme.program and not batches_raw else terms.batch
             stage.total = terms.frames or ENDLESS
         if first.pooled:
             refill = scheme_of(REFILL_CODE, bool(first.scheme.round))
