@@ -3,9 +3,8 @@
 Each run of `simulate` is timed in a process of its own, in processor time, with its set-up left
 out. The two versions take turns. The earlier one is taken from this checkout's git history.
 
-Three rows are known to miss their targets: the memory that lasts 50 ms, the paced chain, and
-`demo` flat out. The first two miss because a chain runs its schedule at least twice for each
-stretch, and many more times when its memory is tight and decays fast.
+Three rows are known to miss their targets: the paced chain, `demo` flat out, and the window with
+pauses and a target.
 """
 
 import io
@@ -44,6 +43,12 @@ ONCE_SLOW = (
     ("Paced, with a plug-in that does nothing", PACED | {"decoder": "idle.py:Idle"}),
 )
 ALREADY_FAST = (("A paced code", PACED), ("A paced chain", PACED | CHAIN))
+"""The chain reaches about 0.7 times. It spends 58% of its time in the schedule, which runs twice
+for each stretch: to learn the first stage's times, and again with that stage's fates.
+
+Passing the state by reference and inlining the rules did not close the gap. Letting one stretch run
+on into the next would not help, since each frame would still be scheduled twice.
+"""
 
 GATES = {"gate_noise": 1e-3, "readout": 1e-3}
 SMALL_NODE = PACED | GATES | {"delay": "0.5ms", "noise": 0.03, "target": 3e-3}
@@ -67,6 +72,12 @@ BUFFERS = (
     ("Recurrence, pauses and a target", TIGHT | {"code": "dejmps", "target": 0.06}, SMALL_BUFFER),
     ("A window, pauses and a target", PACED | {"target": 0.02}, IMPATIENT | {"buffer": 64}),
 )
+"""The last takes about 9 times as long, and spends three quarters of that in the decoder.
+
+Pauses give the pairs different waits, and so different priors, and the decoder can then reuse none
+of its steps. Random arrivals do the same with no buffer, and against that run the ratio is 1.2.
+Of stretches from 128 to 8,192 frames, the best saved under a third of the worst's time.
+"""
 BUFFER_COST = 3
 """The target: times as long as the same run with no buffer and no demand, for each frame."""
 

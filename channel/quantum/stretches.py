@@ -34,8 +34,11 @@ __all__ = ["DecoderTime", "Stretches"]
 
 _FIRST, _SHORTEST = 256, 32
 """Frames in the first stretches, and in one whose times and fates are hard to reconcile."""
-_FEW_RERUNS, _MANY_RERUNS = 2, 4
-"""Stretches grow while they take few reruns for each stage, and shrink once they take many."""
+_FEW_RERUNS, _FEW_WITH_A_WINDOW = 2, 1
+"""For each stage. Stretches grow while they take so few reruns, and shrink past twice as many.
+
+A convolutional code's frames cost most to decode again, so its stretches are better kept shorter.
+"""
 
 
 class Decider(Protocol):
@@ -96,6 +99,10 @@ class Stretches:
         stages = [(exchange.terms, exchange.bobs[-1]) for exchange in source.exchanges]
         self._ahead = Ahead(self._schedule, stages, decoder_time, randoms, commits is not None)
         self._longest, self._reruns = LONGEST_STRETCH, 0
+        self._few_reruns = sum(
+            _FEW_WITH_A_WINDOW if terms.scheme.code.memory else _FEW_RERUNS
+            for terms in source.chain
+        )
 
     @property
     def meters(self) -> dict[str, Meter]:
@@ -157,9 +164,9 @@ class Stretches:
                     tries[number] = tried = self._try(number, stage.fork(), decider.fork(), before)
                     if self._tell(number, tried):
                         self._run_again(frames)
-        if self._reruns > _MANY_RERUNS * len(self._deciders):
+        if self._reruns > 2 * self._few_reruns:
             self._longest = max(frames // 2, _SHORTEST)
-        elif self._reruns <= _FEW_RERUNS * len(self._deciders):
+        elif self._reruns <= self._few_reruns:
             self._longest = min(2 * self._longest, LONGEST_STRETCH)
         return list(tries.values())
 
