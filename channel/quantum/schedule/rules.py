@@ -39,8 +39,8 @@ from ebitflow.protocol.programs.rounds import Word
 from ebitflow.protocol.times import ROUNDING, later
 
 NO_STAGE = -1
-_FIRST = cast(int, np.int64(0))
-"""That stage's number. For a literal, numba would compile a function again."""
+_FIRST = _NO_FRAMES = cast(int, np.int64(0))
+"""That stage's number, and a count. For a literal, numba would compile a function again."""
 _NO_WORD, _CHECKS, _FRAME = int(Word.NONE), int(Word.CHECKS), int(Word.FRAME)
 _UNHEARD_FRAMES = 1 << 17
 """Frames of which Alice has yet to hear, past which a slow link holds the source back."""
@@ -303,16 +303,33 @@ def _room(s: State, others: int) -> tuple[int, int]:
         if usable < room or (usable == room and reason == MEMORY):
             room, reason = usable, CATALYSTS
     if s.buffer.pauses:
-        short = enough_to_pause(s.buffer) - (s.buffer.stop - s.buffer.first) - _pairs_coming(s)
-        wanted = max(-(-short // first.outputs), int(s.filling))
+        wanted = max(_frames_to_fill_buffer(s, room), int(s.filling))
         if wanted <= room:
             room, reason = wanted, BUFFER
     return room, reason
 
 
 @subroutine
-def _pairs_coming(s: State) -> int:
-    """Those that may reach the buffer even if no new frame begins. Each has a place kept for it.
+def _frames_to_fill_buffer(s: State, room: int) -> int:
+    """How many frames may begin at once, each while the buffer still has a place to keep for it.
+
+    A chain takes many frames for each pair. Flat out, they are found by bisection, as far as there
+    is `room`, so that they go in one batch. A paced source looks again as its pairs come.
+    """
+    places = enough_to_pause(s.buffer) - (s.buffer.stop - s.buffer.first)
+    frames = -(-(places - _pairs_coming(s, _NO_FRAMES)) // s.stages[0].outputs)
+    step = 0 if s.arrivals.rate else room
+    while step and 0 < frames < room:
+        if _pairs_coming(s, frames + step - 1) < places:
+            frames += step
+        else:
+            step //= 2
+    return frames
+
+
+@subroutine
+def _pairs_coming(s: State, new_frames: int) -> int:
+    """Those that may reach the buffer if just so many frames begin. Each has a place kept for it.
 
     Frames in Bob's window are not among them: only later frames can push them out, so a source
     that waited for their sake would wait for ever.
@@ -320,7 +337,7 @@ def _pairs_coming(s: State) -> int:
     pairs = 0
     for number in range(s.stage_count):
         stage = s.stages[number]
-        frames = stage.emitted
+        frames = stage.emitted + (0 if number else new_frames)
         if number:
             inputs = inputs_ready(stage.survivors + pairs, stage.branches, stage.stride)
             to_go = s.shapes[stage.first_shape + stage.round].to_go
