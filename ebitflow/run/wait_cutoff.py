@@ -15,12 +15,14 @@ _LEAST_CHANCE = 1e-4
 
 def pairs_wait_alone(scheme: Scheme) -> bool:
     """Whether it keeps no entangled pair from one round to the next."""
+    if not scheme.code.m:  # `none`, in which a pair waits for no other
+        return True
     return not (scheme.program or scheme.holds_pairs or scheme.code.memory)
 
 
 def check_wait_cutoff(chain: Sequence[Terms], hardware: Hardware) -> None:
     """Raise InputError unless every waiting pair stands alone, and some frames can fill in time."""
-    if not (hardware.wait_cutoff and chain[0].uses_link):  # a raw pair waits for no other
+    if not hardware.wait_cutoff:
         return
     for terms in chain:
         name = quoted(terms.layout.name)

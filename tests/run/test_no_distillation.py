@@ -2,6 +2,7 @@
 
 import json
 import re
+from math import exp
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,14 @@ def test_raw_pairs_wait_for_no_word_and_keep_their_noise():
     assert (summary["yield"], summary["latency_ms"]["max"]) == (1, 0)
     assert summary["seconds"] == pytest.approx(20, rel=1e-3)
     assert not summary["warnings"]
+
+
+@pytest.mark.parametrize("chain", ["dejmps then none", "none then dejmps"])
+def test_a_stage_of_none_does_not_change_what_a_wait_cutoff_costs(chain):
+    flags = {"noise": 0, "rate": 1000, "arrivals": "poisson", "wait_cutoff": "1ms", "frames": 3000}
+    in_time = 1 - exp(-1)  # the chance that a waiting pair's partner comes
+    summary = ebitflow.simulate(code=chain, seed=1, **flags)
+    assert summary["yield"] == pytest.approx(in_time / (1 + in_time), abs=0.015)
 
 
 @pytest.mark.processes
