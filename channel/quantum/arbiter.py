@@ -19,6 +19,7 @@ from ebitflow.protocol.wire import orders
 from ebitflow.protocol.wire.messages import ALICE, BOB, OTHER, Answer, Hello, Order
 from ebitflow.protocol.wire.orders import MAX_HELD, MAX_WAITING, Numbering
 from ebitflow.protocol.wire.role import TITLES
+from ebitflow.protocol.wire.terms import Terms
 
 _RISK_ROUNDING = 1 + 1e-6
 """Bob's risks are float32, so a pair of just the fidelity that is asked for may seem to miss it."""
@@ -41,6 +42,8 @@ class _Life:
 
     instance: str = ""
     has_application: bool = False
+    knows_of_end: bool = False
+    """Whether it has been told that no more pairs will be offered."""
     numbering: Numbering[Answer] = field(default_factory=Numbering)
     requests: dict[int, _Request] = field(default_factory=dict)
 
@@ -48,11 +51,11 @@ class _Life:
 class Arbiter:
     """Call `follow` after anything that may have changed the buffer, and by the time it is `due`.
 
-    Word of a request takes the link's `delay` to reach the other party.
+    `terms` are the first stage's. The other party hears of a request after the link's delay.
     """
 
     def __init__(
-        self, buffer: Buffer, hardware: Hardware, delay: float, send: Callable[[str, Answer], None]
+        self, buffer: Buffer, hardware: Hardware, terms: Terms, send: Callable[[str, Answer], None]
     ) -> None:
         self.left: set[str] = set()
         """The parties that have gone in good order."""
@@ -60,7 +63,7 @@ class Arbiter:
         """That of the best pair that this run is expected to give, if it is known."""
         self.unplanned = inf
         """When it changed the buffer, if the schedule has not been planned since."""
-        self._buffer, self._delay, self._send = buffer, delay, send
+        self._buffer, self._terms, self._send = buffer, terms, send
         self._lives = {ALICE: _Life(), BOB: _Life()}
         random = Random(f"{hardware.seed} applications")
         hers, his = hardware.own_lifetimes or (hardware.lifetimes, hardware.lifetimes)
@@ -132,16 +135,16 @@ class Arbiter:
         if answer:
             self._answer(party, answer)
 
-    def follow(self, now: float, ended: bool) -> None:
-        """Send the answers that are due. If the stream has `ended`, no request can wait."""
+    def follow(self, now: float, ending: str) -> None:
+        """Send the answers that are due. Once no more pairs will come, `ending` says why."""
         self._announce_grants(now)
-        while failure := self._next_failure(now, ended):
+        while failure := self._next_failure(now, ending):
             request, kind, reason = failure
             self._fail(request, kind, reason, now)
             self._announce_grants(now)  # the next in line may have been served
         for party, life in self._lives.items():
-            for offer in self._holdings[party].news(now) if life.has_application else ():
-                self._answer(party, Answer(first=offer.first, risks=offer.risks))
+            if life.has_application:
+                self._announce_offers(party, now, ending)
 
     def _queue(self, party: str, order: Order, now: float) -> Answer | None:
         """Pass a request to the buffer, or return its refusal."""
@@ -171,6 +174,11 @@ class Arbiter:
             return (
                 "Bob's decoder gives no risks, so no pair has a known fidelity. Leave out "
                 "minimum_fidelity, or give the run a --target."
+            )
+        if order.fidelity == 1 and self._terms.learn:
+            return (
+                "No pair can have a fidelity of 1 under --learn, since Bob is never sure that "
+                "there is no noise. Ask for less."
             )
         least = min(self.least_risk, buffer.least_risk)
         if _most_risk(order) < least:
@@ -203,17 +211,26 @@ class Arbiter:
             answer = Answer(order=request.order.number, first=request.first, risks=risks)
             self._answer(request.party, answer)
 
-    def _next_failure(self, now: float, ended: bool) -> tuple[_Request, str, str] | None:
+    def _announce_offers(self, party: str, now: float, ending: str) -> None:
+        """Tell a party of the other's requests, and at last that there can be no more."""
+        life, holdings = self._lives[party], self._holdings[party]
+        for offer in holdings.news(now):
+            self._answer(party, Answer(first=offer.first, risks=offer.risks))
+        if ending and not life.knows_of_end and self._buffer.is_empty and holdings.due == inf:
+            life.knows_of_end = True
+            reason = f"No pair is left to accept. {ending}"
+            self._answer(party, Answer(failure=orders.ENDED, reason=reason))
+
+    def _next_failure(self, now: float, ending: str) -> tuple[_Request, str, str] | None:
         """The oldest waiting request that must now fail, with its failure and the reason."""
-        if not (ended or now >= self._timeout or self._most != self._buffer.most):
+        if not (ending or now >= self._timeout or self._most != self._buffer.most):
             return None
         for request in self._waiting.values():
             order = request.order
             if reason := self._impossible(order):  # Bob's window may have left less room
                 return request, orders.REFUSED, reason
-            if ended:
-                reason = "The stream has ended, and the buffer cannot meet this request."
-                return request, orders.ENDED, f"{reason} For an endless stream, use --frames 0."
+            if ending:
+                return request, orders.ENDED, f"The buffer cannot meet this request. {ending}"
             if now >= request.deadline:
                 reason = f"The buffer could not meet this request within {order.seconds:g} s."
                 return request, orders.TIMED_OUT, reason
@@ -246,7 +263,8 @@ class Arbiter:
         errors = enumerate(grant.errors.tolist(), request.first)
         pairs = {number: HeldPair(error, since=grant.time) for number, error in errors}
         self._holdings[party].give(pairs)
-        offer = Offer(first=request.first, pairs=pairs, risks=grant.risks, due=now + self._delay)
+        due = now + self._terms.link.delay
+        offer = Offer(first=request.first, pairs=pairs, risks=grant.risks, due=due)
         self._holdings[OTHER[party]].offer(offer)
 
     def _end_life(self, party: str, now: float) -> None:

@@ -71,6 +71,11 @@ class Buffer:
         """The pairs that one request can have: fewer than the size, if the memory is too small."""
         return self._state.most
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has no pair, not even one that is set aside."""
+        return self._state.first == self._state.stop and not self.set_aside
+
     def request(self, pairs: int, most_risk: float, now: float) -> int:
         """A program asks for 1 to `most` pairs. Returns its ticket, which may be `granted` at once.
 

@@ -10,7 +10,8 @@ from ebitflow.channel.quantum.device_steps import Controls
 from ebitflow.channel.quantum.exchange import Exchange
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.nodes import Nodes, OnEmit, OnScore, warm_up
-from ebitflow.channel.quantum.report import Counted, PoolReport, Report, StageReport
+from ebitflow.channel.quantum.report import Report
+from ebitflow.channel.quantum.reporting import pool_report, stage_report
 from ebitflow.channel.quantum.schedule.rules import is_complete
 from ebitflow.channel.quantum.schedule.schedule import Rounds
 from ebitflow.channel.quantum.schedule.state import CATALYSTS
@@ -71,7 +72,7 @@ class Source(Role):
         self.arbiter: Arbiter | None = None
         """If the requests come from the parties' applications."""
         if self.terms.requests and self.nodes.buffer:
-            self.arbiter = Arbiter(self.nodes.buffer, hardware, self.terms.link.delay, self.send)
+            self.arbiter = Arbiter(self.nodes.buffer, hardware, self.terms, self.send)
         self._clock: Callable[[], float] | None = None
         self._closing, self._stalls_to_log = inf, 1
         self._farewells: set[str] | None = None
@@ -123,14 +124,14 @@ class Source(Role):
         schedule, stream = self._schedule, self.nodes.stream(0)
         drifting = stream.drifting if stream else None
         usual = drifting or self.hardware.noise
-        stages = tuple(map(self._stage_report, range(len(self.chain))))
+        stages = tuple(stage_report(self.nodes, exchange) for exchange in self.exchanges)
         auditor, learned = self.nodes.auditor, stages[0].learned
         return Report(
             hardware=self.hardware,
             true_noise=(drifting or stream).noise if stream else None,
             hashing_yield=self.hardware.after_mishaps(usual.hashing_yield),
             stages=stages,
-            pool=self._pool_report(),
+            pool=pool_report(self.nodes, self.exchanges[0]),
             audit=auditor.audit(learned) if auditor else None,
             timeline=self.nodes.timeline,
             usage=self.nodes.buffer.report() if self.nodes.buffer else None,
@@ -250,7 +251,8 @@ class Source(Role):
     def lost(self, peer: str, reason: str) -> None:
         for exchange in self.exchanges:
             exchange.listening.discard(peer)
-        if self._farewells is None:
+        has_left = self.arbiter and peer in self.arbiter.left
+        if self._farewells is None and not has_left:
             super().lost(peer, reason)
 
     def _welcome(self, peer: str, hello: m.Hello, now: float) -> None:
@@ -299,7 +301,14 @@ class Source(Role):
 
     def _answer_applications(self, now: float) -> None:
         if self.arbiter and self._farewells is None:
-            self.arbiter.follow(now, ended=self.complete or self.stopped)
+            self.arbiter.follow(now, self._ending)
+
+    @property
+    def _ending(self) -> str:
+        """Why the applications will get no more pairs, or "" while they will."""
+        if self.stopped:
+            return "The source has been stopped."
+        return "The stream has ended. For an endless one, use --frames 0." if self.complete else ""
 
     def _ready(self, exchange: Exchange, bob: m.Ready, now: float) -> None:
         exchange.ready(bob, self.began is not None, now)
@@ -363,51 +372,3 @@ class Source(Role):
                 self.done = not self._farewells
             self.nodes.device.close(now)
             self.fail("")
-
-    def _stage_report(self, number: int) -> StageReport:
-        nodes, exchange, state = self.nodes, self.exchanges[number], self._schedule.stages[number]
-        stage, books, counted = nodes.stages[number], nodes.books[number], None
-        if nodes.referees:
-            referee = nodes.referees[number]
-            counted = Counted(
-                referee.tally, referee.causes, referee.flawed_pairs, referee.flawed_catalysts
-            )
-        return StageReport(
-            terms=exchange.terms,
-            bobs=tuple(exchange.bobs),
-            total=state.total,
-            emitted=state.emitted,
-            released=state.released,
-            settled=books.frames,
-            fates=books.fates.copy(),
-            entered=state.entered,
-            measured=state.measured,
-            restarted=state.restarted,
-            expired=state.expired,
-            waiting=stage.inputs.level if stage.inputs else 0,
-            unused=stage.inputs.unused if stage.inputs else 0,
-            mean_prior=books.mean_prior,
-            mean_idle=books.mean_idle,
-            detections=stage.circuit.detections,
-            expectation=books.expectation,
-            least_risk=books.least_risk,
-            loosest_target=books.loosest_target,
-            word_seconds=books.word_seconds,
-            latency=books.latency,
-            digest=books.digest,
-            learned=books.learned,
-            counted=counted,
-        )
-
-    def _pool_report(self) -> PoolReport | None:
-        pool, state, first = self.nodes.stages[0].pool, self._schedule.state.pool, self.exchanges[0]
-        if not pool:
-            return None
-        return PoolReport(
-            level=pool.pairs.level,
-            supplied=first.supplied,
-            wanted=state.wanted,
-            blocks=pool.blocks,
-            decided=pool.decided,
-            rebuilds=first.rebuilds,
-        )

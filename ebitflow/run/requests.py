@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 from typing import TYPE_CHECKING, Any
 
 from ebitflow.channel.quantum.buffering import MAX_PENDING, Buffering
 from ebitflow.protocol.errors import InputError
+from ebitflow.protocol.noise import Noise
 from ebitflow.scoring.most_risk import MOST_RISK
 from ebitflow.settings.flags import Settings
 
@@ -82,12 +84,13 @@ def least_risk(settings: Settings, hardware: Hardware, stages: list[Stage], dela
     """That of the best pair that Bob is expected to release, or 0 if that cannot be told."""
     from ebitflow.forecasting.forecast import forecast  # Alice starts without numpy
 
-    if settings.learn:  # his risks will follow what he learns
-        return 0.0
+    believed = hardware.believed
+    if settings.learn:  # he may find next to no noise, but the pairs will still decay
+        believed = replace(believed, noise=Noise(0, 0, 0), gate_noise=0.0, readout=0.0)
     try:
         expected = forecast(
             stages,
-            hardware.believed,
+            believed,
             window=settings.window,
             step=settings.step,
             delay=delay,

@@ -39,13 +39,15 @@ class Half:
     __slots__ = ("_owner", "_pauli", "_used", "fidelity", "number")
 
     def __init__(self, owner: Application, number: int, risk: float) -> None:
-        self.number, self.fidelity = number, None if isnan(risk) else 1 - risk
+        self.number = number
+        self.fidelity = None if isnan(risk) else 1 - risk
         self._owner, self._used = owner, False
         self._pauli = 0
         """Its corrections so far. As on real nodes, they only turn the next use's vector."""
 
     def __repr__(self) -> str:
-        return f"<{'used ' * self._used}half of pair {self.number}, fidelity {self.fidelity}>"
+        what = "used half" if self._used else "half"
+        return f"<{what} of pair {self.number}, fidelity {self.fidelity}>"
 
     async def measure(self, basis: Direction) -> int:
         """Measure along "X", "Y", "Z" or a Bloch vector. The outcome is 0 along it, or else 1."""
@@ -114,8 +116,12 @@ class Application:
             self._waiting -= 1
 
     async def accept(self) -> list[Half]:
-        """Wait for this party's halves of the other's next request, in the same order."""
+        """Wait for this party's halves of the other's next request, in the same order.
+
+        Raises RunError once a finite stream has ended, and its last pairs have been accepted.
+        """
         await self._until(lambda: self._party.offers)
+        _check(self._party.offers[0])  # word of the end stays, for any later call
         offer = self._party.offers.popleft()
         self._tell(Order(orders.ACCEPT, about=offer.first))
         return self._halves(offer)
@@ -154,8 +160,7 @@ class Application:
         except anyio.get_cancelled_exc_class():
             self._tell(Order(orders.CANCEL, about=order.number))
             raise
-        if answer.failure:
-            raise _FAILURES.get(answer.failure, RunError)(printable(answer.reason))
+        _check(answer)
         self._tell(Order(orders.KEEP, about=order.number))
         return self._halves(answer)
 
@@ -239,6 +244,12 @@ class Application:
     def _halves(self, answer: Answer) -> list[Half]:
         risks = RISK.iter_unpack(answer.risks)
         return [Half(self, number, risk) for number, (risk,) in enumerate(risks, answer.first)]
+
+
+def _check(answer: Answer) -> None:
+    """Raise its failure, if it has one."""
+    if answer.failure:
+        raise _FAILURES.get(answer.failure, RunError)(printable(answer.reason))
 
 
 def _over() -> RunError:

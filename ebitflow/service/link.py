@@ -15,6 +15,7 @@ from ebitflow.protocol.errors import InputError
 from ebitflow.protocol.wire.messages import ALICE, BOB, SOURCE
 from ebitflow.run.rehearsal import rehearse
 from ebitflow.service.application import Application
+from ebitflow.service.consumer import Ebits
 from ebitflow.service.endpoint import Endpoint, open_endpoint
 from ebitflow.settings.flags import Settings
 
@@ -31,7 +32,8 @@ async def open_link(settings: Settings) -> AsyncIterator[tuple[Application, Appl
     with ungrouped(), ExitStack() as stack:
         endpoints = await anyio.to_thread.run_sync(_open_endpoints, settings, stack)
         source, hers, his = (endpoint.service(lambda event: None) for endpoint in endpoints)
-        alice, bob = Application(hers), Application(his)
+        bobs_address = str(endpoints[2].address)
+        alice, bob = Ebits(hers, bobs_address), Ebits(his, bobs_address)
         stack.callback(alice._close)
         stack.callback(bob._close)
         async with anyio.create_task_group() as tasks:

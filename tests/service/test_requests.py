@@ -1,5 +1,6 @@
 """Requests as a user's program makes them, on real sockets."""
 
+import sys
 from functools import partial
 from math import sqrt
 
@@ -10,7 +11,7 @@ import pytest
 import ebitflow
 from ebitflow import InputError, RunError
 from tests.endpoints import open_stage
-from tests.processes import PATIENCE
+from tests.processes import PATIENCE, Cast
 
 PERFECT = {"code": "forney", "noise": 0, "buffer": 8, "seed": 1}
 
@@ -122,6 +123,49 @@ def test_a_request_that_is_cancelled_at_any_moment_takes_no_pair(backend):
     linked(scene, backend, frames=22, buffer=20)
 
 
+def test_accepting_ends_only_after_a_finite_streams_last_pair():
+    async def scene(alice, bob):
+        await alice.request(19)
+        await bob.accept()
+        with anyio.move_on_after(0.03) as waited:
+            await bob.accept()
+        assert waited.cancelled_caught
+        hers = await alice.request()
+        await assert_the_same(alice, hers, bob, await bob.accept())
+        for party in (alice, bob, bob):
+            with pytest.raises(RunError, match=r"No pair is left to accept\. The stream has ended"):
+                await party.accept()
+
+    linked(scene, frames=22, buffer=20, delay="10ms")
+
+
+@pytest.mark.slow
+def test_a_bob_who_learns_is_refused_only_what_no_noise_could_give():
+    async def scene(alice, bob):
+        for fidelity, message in [(1, "of 1 under --learn"), (0.9999, "has a risk of")]:
+            with pytest.raises(InputError, match=message):
+                await alice.request(minimum_fidelity=fidelity)
+        # By what he was told, no pair would be as good as this.
+        await alice.request(minimum_fidelity=0.95)
+
+    flags = {"noise": "1%", "assumed_noise": "10%", "memory": "10s", "delay": "2ms"}
+    linked(scene, code="dejmps", learn=True, buffer=200, **flags)
+
+
+def test_a_chain_fills_the_buffer_in_one_batch():
+    async def scene(source, open_alice, open_bob):
+        def watch(stage, rounds):
+            batches.append((stage, len(rounds.numbers)))
+
+        batches = []
+        source.role.on_rounds.append(watch)
+        async with open_alice() as alice, open_bob():
+            await alice.request(8)
+            assert batches[:3] == [(0, 32), (1, 16), (2, 8)]
+
+    apart(scene, code="dejmps then dejmps then dejmps")
+
+
 def test_a_request_that_times_out_takes_no_pair_and_holds_up_no_other():
     async def scene(alice, bob):
         for max_time in (0, "10ms", 0.01):
@@ -185,6 +229,8 @@ def test_bad_input_is_refused_and_costs_no_pair():
         for call in (half.measure("Z"), half.teleport("Z"), half.correct((0, 0))):
             with pytest.raises(InputError, match="pair 0 has been used"):
                 await call
+        with pytest.raises(InputError, match="take them with request"):
+            await anext(alice)
         return alice, await alice.request(minimum_fidelity=0.98)
 
     alice, [half] = linked(scene, code="none", noise="2%")
@@ -279,6 +325,7 @@ def test_a_program_that_leaves_at_once_is_still_heard():
             await his.correct(await bob.receive())
             assert await his.measure("X") == 0
         await source.ends()
+        assert "warning" not in [level for level, _, _ in source.log]
 
     apart(scene, delay="50ms")
 
@@ -288,6 +335,8 @@ def test_a_source_that_stops_ends_every_wait():
         async with open_alice() as alice, open_bob() as bob:
             await alice.request()
             source.service.stop()
+            with pytest.raises(RunError, match="The source has been stopped"):
+                await alice.accept()
             with pytest.raises(RunError, match="The run is over"):
                 await bob.receive()
 
@@ -301,3 +350,45 @@ def test_a_run_with_no_buffer_takes_no_requests():
                 await alice.request()
 
     apart(scene, buffer=None)
+
+
+DOOMED = """
+import asyncio, sys, ebitflow
+
+async def main(name, source, bob):
+    place = {"bob" if name == "alice" else "listen": bob}
+    async with getattr(ebitflow, f"open_{name}")(source=source, **place) as party:
+        await party.request(2)
+        await asyncio.Event().wait()
+
+asyncio.run(main(*sys.argv[1:]))
+"""
+
+
+@pytest.mark.processes
+@pytest.mark.parametrize("name", ["alice", "bob"])
+def test_a_program_that_is_killed_gets_its_offers_and_messages_in_its_next_life(name):
+    async def main(stage, cast):
+        source = stage.source(**PERFECT, frames=0, target=1e-3)
+        open_alice = partial(ebitflow.open_alice, source=stage.source_at, bob=stage.bob_at)
+        open_bob = partial(ebitflow.open_bob, source=stage.source_at, listen=stage.bob_at)
+        reopen, open_other = (open_alice, open_bob) if name == "alice" else (open_bob, open_alice)
+        doomed = cast.start(
+            [sys.executable, "-P", "-c", DOOMED, name, stage.source_at, stage.bob_at]
+        )
+        async with open_other(wait=PATIENCE) as other:
+            assert [half.number for half in await other.accept()] == [0, 1]
+            await other.send(b"unread")
+            kept = await other.request(3)
+            doomed.kill()
+            async with reopen() as party:
+                assert await party.receive() == b"unread"
+                await assert_the_same(other, kept, party, await party.accept())
+        assert (await source.summary())["requests"]["pairs"]["used"] == 5
+
+    async def staged():
+        async with open_stage() as stage:
+            with Cast() as cast:
+                await main(stage, cast)
+
+    anyio.run(staged)
