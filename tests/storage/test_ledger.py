@@ -111,9 +111,11 @@ async def test_bob_writes_again_what_a_crash_tore_off(tmp_path, lost):
 async def test_a_gap_or_a_foreign_ending_is_refused_and_the_file_kept(tmp_path, name):
     async with open_stage() as stage:
         path, start = tmp_path / name, getattr(stage, name)
-        stage.source(**PACED)
+        source = stage.source(**PACED)
         parties = {other: getattr(stage, other)(out=tmp_path / other) for other in ("alice", "bob")}
         await parties["bob"].reaches(8000)
+        while source.role.outcomes_sent("bob")[0].start <= 10:  # it keeps what no ledger has yet
+            await source.service.changed()
         parties[name].service.stop()
         await parties[name].ends()
         early = "".join(path.read_text().splitlines(True)[:11])
