@@ -77,7 +77,7 @@ class Ahead:
             direction.line = Line(**asdict(link))
         for number, (terms, bob) in enumerate(stages):
             p.stages[number] = _decoding(terms, bob, modelled=any(decoder_time))
-        self._compiled = compiled_view(p)
+        self._compiled = compiled_view(p)[0]
         self._queues = Queues(
             batches=np.zeros((len(stages), 1), parties.BATCH),
             releases=np.zeros((len(stages), 1), parties.RELEASE),
@@ -170,7 +170,7 @@ class Ahead:
 
     def _run(self, frames: int) -> None:
         s = self._schedule
-        _run_ahead(s.compiled, self._compiled, s.draws, self._queues, s.log, self._log, frames)
+        _run_ahead(s.compiled[0], self._compiled, s.draws, self._queues, s.log, self._log, frames)
 
     def _make_room(self, frames: int) -> None:
         """Every batch, release and message has a frame, but for a stage's closing ones."""

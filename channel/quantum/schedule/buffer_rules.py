@@ -72,9 +72,10 @@ class Call(IntEnum):
 
 @kernel
 def follow(
-    s: State, shelves: Shelves, call: int, pairs: Pairs, number: int, most_risk: float
+    view: NDArray[Any], shelves: Shelves, call: int, pairs: Pairs, number: int, most_risk: float
 ) -> None:
     """Python's one way in, so that the rules compile once. `number` is of pairs, or a ticket."""
+    s: State = view[0]
     reference = by_reference(shelves)
     if call == Call.ADMIT:
         admit(s, reference, pairs)

@@ -306,9 +306,12 @@ def least_qubits(stages: Sequence[tuple[Scheme, Interleaver, int]]) -> int:
     return rules.least_qubits(s)
 
 
-def compiled_view(state: Record) -> Any:
-    """The same memory, as a kernel takes it."""
-    return np.frombuffer(memoryview(state), _dtype(type(state)))[0]
+def compiled_view(state: Record) -> NDArray[Any]:
+    """The same memory as a kernel takes it: an array of one record.
+
+    For a bare record, numpy would describe every field at each call, which outlasts the rules.
+    """
+    return np.frombuffer(memoryview(state), _dtype(type(state)))
 
 
 _dtype = cache(np.dtype)
@@ -408,8 +411,9 @@ def _shape_of(round_: ProgramRound, frame_takes: int, local: LocalHardware) -> R
 
 
 @kernel
-def _start_or_plan(s: State, draws: Draws, log: RoundLog, now: float, before: int) -> int:
+def _start_or_plan(view: NDArray[Any], draws: Draws, log: RoundLog, now: float, before: int) -> int:
     """One kernel for both, to compile the rules once. With no stage `before`, it plans."""
+    s: State = view[0]
     s.now = now
     if before:
         return rules.start_rounds(s, by_reference(draws), by_reference(log), before)
