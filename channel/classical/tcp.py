@@ -133,6 +133,12 @@ class Service:
             self._alarm.deadline = anyio.current_time() + deadline - now
         self.wake()
 
+    def listen(self, seconds: float) -> None:
+        """Hold up the event loop until bytes come, for so many seconds at most, and act on them."""
+        with self._failing():
+            self._linger(seconds)
+        self.poke()
+
     def wake(self) -> None:
         """End every wait in `changed`."""
         if self._change:

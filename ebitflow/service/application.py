@@ -24,6 +24,10 @@ from ebitflow.service.endpoint import Endpoint
 
 _GRACE = 0.5
 """Seconds past its `max_time` for which a request waits for the source's own verdict."""
+_PROMPT = 0.0005
+"""Seconds for which an order may hold up the event loop, in the hope of its answer."""
+_MOST_HURRIED = 8
+"""Orders in a row that may do so. With the next, the program's other tasks get a turn."""
 _FAILURES = {orders.REFUSED: InputError, orders.TIMED_OUT: TimeoutError}
 _BITS = tuple(TELEPORT_PAULIS)
 
@@ -74,13 +78,17 @@ class Half:
 class Application:
     """One party's side of a run that has a `--buffer` and no `--demand`."""
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, source_is_apart: bool) -> None:
         self._party, self._service = cast(Party, service.role), service
         self._party.has_application = True
         self._waiting = 0
         """Requests that have yet to return."""
         self._listeners: set[anyio.Event] = set()
         """One for each order whose answer is awaited."""
+        self._source_is_apart = source_is_apart
+        """Whether the source can answer while this event loop stands still."""
+        self._hurried = 0
+        """Orders since the last that waited in the event loop."""
 
     async def request(
         self,
@@ -229,13 +237,23 @@ class Application:
         try:
             self._party.place(order, hear)
             self._service.poke()
-            await listener.wait()
+            self._listen_at_once()
+            if not answers:
+                self._hurried = 0
+                await listener.wait()
         finally:
             self._listeners.remove(listener)
             self._party.forget(order)
         if not answers:
             raise _over()
         return answers[0]
+
+    def _listen_at_once(self) -> None:
+        """Read a prompt answer here. To be woken for it would take the event loop three turns."""
+        is_only_order = len(self._listeners) == 1
+        if self._source_is_apart and is_only_order and self._hurried < _MOST_HURRIED:
+            self._hurried += 1
+            self._service.listen(_PROMPT)
 
     def _tell(self, order: Order) -> None:
         self._party.place(order)

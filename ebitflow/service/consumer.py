@@ -28,8 +28,8 @@ class Ebits(Application):
 
     _party: Alice | Bob
 
-    def __init__(self, service: Service, address: str) -> None:
-        super().__init__(service)
+    def __init__(self, service: Service, address: str, source_is_apart: bool) -> None:
+        super().__init__(service, source_is_apart)
         self.address = address
         """Where Bob listens, as Alice's `--bob` wants it."""
         self._stop: int | None = None
@@ -87,7 +87,7 @@ async def open_ebits(name: str, settings: Settings) -> AsyncIterator[Ebits]:
         opening = open_endpoint(name, settings, lambda run, terms: None)
         endpoint = await anyio.to_thread.run_sync(stack.enter_context, opening)
         service = endpoint.service(lambda event: None)
-        ebits = Ebits(service, str(endpoint.address or settings.bob))
+        ebits = Ebits(service, str(endpoint.address or settings.bob), source_is_apart=True)
         stack.callback(ebits._close)
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(ebits._run, endpoint)

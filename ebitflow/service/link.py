@@ -33,7 +33,7 @@ async def open_link(settings: Settings) -> AsyncIterator[tuple[Application, Appl
         endpoints = await anyio.to_thread.run_sync(_open_endpoints, settings, stack)
         source, hers, his = (endpoint.service(lambda event: None) for endpoint in endpoints)
         bobs_address = str(endpoints[2].address)
-        alice, bob = Ebits(hers, bobs_address), Ebits(his, bobs_address)
+        alice, bob = (Ebits(each, bobs_address, source_is_apart=False) for each in (hers, his))
         stack.callback(alice._close)
         stack.callback(bob._close)
         async with anyio.create_task_group() as tasks:

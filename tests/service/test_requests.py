@@ -392,3 +392,31 @@ def test_a_program_that_is_killed_gets_its_offers_and_messages_in_its_next_life(
                 await main(stage, cast)
 
     anyio.run(staged)
+
+
+@pytest.mark.processes
+def test_prompt_answers_need_no_turn_of_the_event_loop_yet_other_tasks_run(monkeypatch):
+    async def count_turns(turns):
+        while True:
+            await anyio.lowlevel.checkpoint()
+            turns.append(None)
+
+    async def main(cast):
+        turns, turns_seen = [], set()
+        async with ebitflow.open_alice(source=cast.source_at, bob=cast.bob_at) as alice:
+            halves = await alice.request(90)
+            async with anyio.create_task_group() as tasks:
+                tasks.start_soon(count_turns, turns)
+                for half in halves:
+                    await half.measure("Z")
+                    turns_seen.add(len(turns))
+                tasks.cancel_scope.cancel()
+        return len(turns_seen)
+
+    # With no limit on the wait, the count does not depend on the machine's speed.
+    monkeypatch.setattr("ebitflow.service.application._PROMPT", PATIENCE)
+    with Cast() as cast:
+        source = cast.source("--code=none", "--buffer=90", "--frames=90")
+        cast.bob()
+        source.says("listening")
+        assert 10 <= anyio.run(main, cast) < 45
