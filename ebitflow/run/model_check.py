@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
-from math import isclose, prod, sqrt
+from math import isclose, log, prod, sqrt
+from operator import mul
 from typing import TYPE_CHECKING
 
 from ebitflow.protocol.algebra.binary import combine
@@ -142,19 +143,33 @@ def _miscounted_checks(stage: StageReport, run: Report) -> str:
         local = replace(local, gate_noise=estimate.gate_noise.high)
     if estimate and READOUT not in estimate.unseen:
         misread = replace(run.hardware, readout=estimate.readout.high).misread
-    if terms.waits and _has_real_waits(stage):  # his model has the waits that there really were
+    uneven = terms.waits and _has_real_waits(stage)
+    if uneven:  # his model has the waits that there really were
         if local.arriving:
             waited = (stage.latency.waits["frame"].milliseconds()["mean"] or 0) / 1000
             noise = local.arriving.then(local.decay(waited)).prepared(scheme.code.preparation)
         spacing = (stage.mean_idle + local.round_time(scheme)) / scheme.code.n
         local = replace(local, spacing=spacing, arriving=None)
     rates, burst = _check_rates(FaultModel(scheme, noise, misread, local), erasure)
-    rounds = (stage.emitted - scheme.unread - row.degree for row in scheme.code.stabilizer)
-    expected = sum(rate * max(count, 0) for rate, count in zip(rates, rounds, strict=True))
+    rounds = [max(stage.emitted - scheme.unread - row.degree, 0) for row in scheme.code.stabilizer]
+    expected = sum(map(mul, rounds, rates))
+    if uneven and stage.detections < expected:
+        expected = max(stage.detections, sum(map(mul, rounds, map(_with_random_waits, rates))))
     cautious = stage.learned and stage.detections < expected
     if _differ(stage.detections, expected, burst) and not cautious:
         return f"{stage.detections:,} checks were flipped where it expects {expected:,.0f}"
     return ""
+
+
+def _with_random_waits(rate: float) -> float:
+    """How low a check's rate can be if waits are exponential, from its `rate` at their mean.
+
+    A check's mean sign decays as exp(-x), and the mean of that is 1 / (1 + the mean of x).
+    """
+    if rate >= 0.5:
+        return 0.0
+    exponent = -log(1 - 2 * rate)
+    return exponent / (1 + exponent) / 2
 
 
 def _differ(count: int, expected: float, burst: int) -> bool:

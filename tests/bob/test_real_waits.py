@@ -78,3 +78,14 @@ def test_a_run_that_stalls_keeps_its_expectation():
     s = simulate(**flags, window=3, qubits=10, frames=40_000)
     assert s["stalls"]["memory"]["seconds"] > s["seconds"] / 2
     assert s["infidelity"] == pytest.approx(s["expected_infidelity"], rel=0.15)
+
+
+def test_long_random_waits_flip_fewer_checks_than_their_mean_would_and_raise_no_alarm():
+    """DEJMPS's first pair waits an exponential time, which leaves its check a sign of 1 / 1.5."""
+    flags = {"code": "dejmps", "gate_noise": 0, "rate": 1, "arrivals": "poisson", "memory": "4s"}
+    summary = simulate(**flags, noise=0.01, frames=20_000)
+    failed = 1 - summary["released_pairs"] / 20_000
+    assert failed == pytest.approx((1 - (1 - 0.04 / 3) ** 2 / 1.5) / 2, abs=0.01)
+    assert summary["expected_infidelity"] == pytest.approx(summary["infidelity"], rel=0.05)
+    mistold = simulate(**flags, noise=0.01, assumed_noise=0.08, frames=20_000)
+    assert mistold["expected_infidelity"] is None
