@@ -43,7 +43,7 @@ ONCE_SLOW = (
     ("Paced, with a plug-in that does nothing", PACED | {"decoder": "idle.py:Idle"}),
 )
 ALREADY_FAST = (("A paced code", PACED), ("A paced chain", PACED | CHAIN))
-"""The chain reaches about 0.7 times. It spends 58% of its time in the schedule, which runs twice
+"""The chain reaches about 0.6 times. It spends 58% of its time in the schedule, which runs twice
 for each stretch: to learn the first stage's times, and again with that stage's fates.
 
 Passing the state by reference and inlining the rules did not close the gap. Letting one stretch run
@@ -137,7 +137,13 @@ def timed(version, flags, frames):
 
 
 def demo_seconds(version):
-    """For each frame of a flat-out `demo`, by the wall clock."""
+    """For each frame of a flat-out `demo`, by the wall clock.
+
+    It reaches about 0.87 times the release. The source now keeps times for each frame, where it
+    kept them for each batch, and writing, copying and reading those takes a quarter of its work.
+    Shifting them by one number in `Stage.restamp`, and sparing numba its search for argument
+    types, gained little. Keeping them as runs of equal times has not been tried.
+    """
     printed = python(version, "-m", "ebitflow", "demo", "--frames", str(DEMO_FRAMES), "--json")
     return json.loads(printed)["seconds"] / DEMO_FRAMES
 
