@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from benchmarks import decoders, learning, paced, posterior, service
+from benchmarks import decoders, learning, paced, posterior, requests, service
 
 PACED_RUNS = (
     ("A paced code", paced.PACED, paced.FAST_FRAMES),
@@ -16,6 +16,7 @@ def comparisons():
     service.seconds(*service.SHORTEST)  # fills the cache of compiled kernels
     yield from service.throughput()
     yield from service.latency()
+    yield from requests.rows()
     with decoders.one_core():
         yield from decoders.against_tesseract()
         yield posterior.tesseract_row("forney", frames=2_000_000, target=5)
