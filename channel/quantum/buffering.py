@@ -31,3 +31,11 @@ class Buffering:
     def pauses(self) -> bool:
         """Whether a full buffer holds the source back."""
         return self.size > 0 and self.when_full == "pause"
+
+
+def places(size: int, qubits: int, least_qubits: int) -> int:
+    """Those of a buffer that a memory is sure to have room for, beside a chain's `least_qubits`.
+
+    The last pair may stay in the qubit where the chain left it. With no `qubits` there is no limit.
+    """
+    return min(size, qubits - least_qubits + 1) if qubits else size

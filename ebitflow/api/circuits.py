@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ebitflow.planning.request import PLAN
 from ebitflow.protocol.errors import InputError, printable, quoted
 from ebitflow.protocol.noise import TWIRL, Noise
 from ebitflow.settings.extras import require_stim
-from ebitflow.settings.flags import BELIEFS, REQUESTS, STREAM, Settings, read_settings
+from ebitflow.settings.flags import Settings, read_settings
 from ebitflow.settings.remarks import remarks
 
 if TYPE_CHECKING:
@@ -23,20 +24,8 @@ if TYPE_CHECKING:
     from ebitflow.protocol.codes.code import Code
 
 Tell = Callable[[str], None]
-_NOT_PLANNED = (
-    "code",
-    "frames",
-    "seed",
-    "batch",
-    "in_flight",
-    "device",
-    "learn",
-    *BELIEFS,
-    *REQUESTS,
-)
-_CATALYSTS = ("catalyst", "pool", "first_pool")
-AS_PLANNED = (*(name for name in STREAM if name not in (*_NOT_PLANNED, *_CATALYSTS)), "window")
-"""With --code and --frames, all the flags of a command that `plan` prints."""
+AS_PLANNED = ("construction", *PLAN, "window")
+"""With --code and --frames, all the flags of a command that `plan` prints with no --demand."""
 OF_THE_GATES = ("code", "construction", "noise", "gate_noise", "readout")
 CIRCUIT = tuple(dict.fromkeys((*OF_THE_GATES, *AS_PLANNED)))
 DECODE = (*OF_THE_GATES, "decoder", "window", "step")

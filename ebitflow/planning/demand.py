@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
 
-from ebitflow.channel.quantum.buffering import MAX_BUFFER, TAKE, WHEN_FULL
+from ebitflow.channel.quantum.buffering import MAX_BUFFER, TAKE, WHEN_FULL, places
 from ebitflow.planning.choice import SHOWN, choose, delivered
 from ebitflow.planning.finalists import FINAL, Progress
 from ebitflow.planning.offers import LONG, SHORT, Offer, Policy, offer
@@ -89,11 +89,10 @@ def _first_offer(request: Request, option: Option) -> Offer | None:
 
 
 def _room(request: Request, option: Option) -> int:
-    """The largest buffer to try. Its last pair may stay in the qubit where the chain left it."""
+    """The largest buffer to try."""
     assert request.demand
     largest = min(_LARGEST * request.demand.pairs, MAX_BUFFER)
-    qubits = request.settings.qubits
-    return min(largest, qubits - option.costs.least_qubits + 1) if qubits else largest
+    return places(largest, qubits=request.settings.qubits, least_qubits=option.costs.least_qubits)
 
 
 def _with_best_policy(best: Offer) -> Offer:

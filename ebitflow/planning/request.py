@@ -80,8 +80,7 @@ class Request:
     @property
     def delay(self) -> float:
         """The mean, one way."""
-        link = self.link
-        return link.delay + link.jitter / 2 + link.retransmit * link.loss / (1 - link.loss)
+        return self.link.mean_delay
 
     @property
     def paced(self) -> bool:

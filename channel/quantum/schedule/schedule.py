@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ebitflow.channel.quantum.buffering import MAX_PENDING
+from ebitflow.channel.quantum.buffering import MAX_PENDING, places
 from ebitflow.channel.quantum.hardware import Hardware
 from ebitflow.channel.quantum.noise.draws import key
 from ebitflow.channel.quantum.schedule import arrivals, rules
@@ -167,8 +167,7 @@ class Schedule:
                 f"With --qubits {s.qubits} no pair can be released: this {what} and window "
                 f"hold {least} at once. Use --qubits {least} or more, or a shorter --window."
             )
-        if s.qubits:
-            s.buffer.most = min(s.buffer.size, s.qubits - least + 1)
+        s.buffer.most = places(s.buffer.size, qubits=s.qubits, least_qubits=least)
         if s.buffer.demand and s.buffer.most < (pairs := s.buffer.demand_pairs):
             raise InputError(
                 f"With --qubits {s.qubits} no request could be served: making a pair takes {least} "
